@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from rectree._support.arrays import Flags, Ints, Records
 from rectree._support.jit import lean_helper, lean_inline, lean_kernel
+from rectree._support.references import by_reference
 from rectree.bonds._columns import AMERICAN, BERMUDAN
 from rectree.bonds._layout.accrual import accrued_years
 from rectree.bonds._layout.exercise import (
@@ -85,6 +86,7 @@ def _most_stretches(terms: Record, right: Record, flows: int, years: float) -> i
 @lean_kernel
 def fill_book(book: BookTerms, workspace: Workspace, resolved: ResolvedBook, faults: Ints) -> None:
     """Write each usable bond's rows into tables that have room for them, or note its fault."""
+    resolved = by_reference(resolved)
     today, entries, stretches = book.today, book.entries, workspace.stretches
     for bond in range(len(book.terms)):
         terms, call = book.terms[bond], book.calls[bond]

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from rectree._support.arrays import Floats, Ints
 from rectree._support.jit import lean_helper, lean_kernel
+from rectree._support.references import by_reference
 from rectree.bonds import Book, ResolvedBook, Rights
 from rectree.market import DAYS_PER_YEAR, EPOCH
 from rectree.pricing._analytics.workouts import (
@@ -137,6 +138,7 @@ def _solve_bonds(
     workout_dates: Ints,
 ) -> None:
     """Fill a column of ``figures`` and a workout date for each bond that has a dirty price."""
+    payments, calls, puts = by_reference(payments), by_reference(calls), by_reference(puts)
     for index in range(len(bonds)):
         bond, price = bonds[index], prices[index]
         if payments.offsets[bond] == payments.offsets[bond + 1] or not 0.0 < price < math.inf:

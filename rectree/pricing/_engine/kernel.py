@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.jit import lean_inline, lean_kernel
+from rectree._support.references import by_reference
 from rectree.lattice._kernels.alternating import fill_normal_weights
 from rectree.lattice._kernels.centred import CentredTree
 from rectree.lattice._kernels.lanes import (
@@ -51,6 +52,7 @@ def value_groups(
     ``centred`` has room for one, and values are rolled back. With ``outcomes.weights``, a forward
     induction follows.
     """
+    wanted, run, outcomes = by_reference(wanted), by_reference(run), by_reference(outcomes)
     work, group, goes_forward = run.work, run.work.group[0], len(outcomes.weights) > 0
     for index in range(len(wanted.group_starts) - 1):
         start, end = wanted.group_starts[index], wanted.group_starts[index + 1]

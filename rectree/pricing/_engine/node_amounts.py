@@ -77,7 +77,8 @@ def _describe_owed(run: Run, index: int, side: int, lane: int, position: int) ->
     The induction has counted a known payment when it was booked, and a floating coupon whole at its
     fixing. Exercise adds those that are still paid, and takes back those that no longer are.
     """
-    group, payoff, flows, floating = run.work.group[0], run.work.payoff[0], *run.terms[:2]
+    group, payoff = run.work.group[0], run.work.payoff[0]
+    flows, floating = run.terms.flows, run.terms.floating
     now, table = run.work.slices[index * group.stride], run.terms.rights[side]
     level, right = run.plan.levels[now.level[lane]], run.plan.rights[side, now.level[lane]]
     grid, day = run.plan.grids[group.grid_row[lane]], now.day[lane]

@@ -7,6 +7,7 @@ import numpy as np
 
 from rectree._support.arrays import Floats, Ints, Records
 from rectree._support.jit import lean_helper, lean_inline, lean_kernel
+from rectree._support.references import by_reference
 from rectree.bonds import FloatingCoupons, Rights
 from rectree.lattice._kernels.kinks import CALL, PUT
 from rectree.market import DAYS_PER_YEAR
@@ -87,12 +88,19 @@ def plan_grids(terms: Terms, dynamics: Dynamics, breaks: Breaks, wanted: Wanted)
         breaks = breaks._replace(of_volatility=breaks.of_volatility.copy())
     grids = np.empty(len(wanted.bonds), GRID)
     room = _TYPICAL_LEVELS * (len(grids) + 8) * (wanted.refinement**2 + 2 * wanted.is_centred)
-    while True:
-        plan = Grids(grids, np.empty(room, LEVEL), np.empty((2, room), RIGHT))
-        done = _plan(terms, dynamics, unit_variance, breaks, wanted, plan)
-        if done == len(grids):
-            return plan
-        room = math.ceil(room * min(1.25 * len(grids) / max(done, 0.5), 8.0))
+    plan, done = Grids(grids, np.empty(room, LEVEL), np.empty((2, room), RIGHT)), 0
+    while (done := _plan(terms, dynamics, unit_variance, breaks, wanted, plan, done)) < len(grids):
+        plan = _enlarged(plan, min(1.25 * len(grids) / max(done, 0.5), 8.0))
+    return plan
+
+
+def _enlarged(plan: Grids, factor: float) -> Grids:
+    room = math.ceil(len(plan.levels) * factor)
+    larger = Grids(plan.grids, np.empty(room, LEVEL), np.empty((2, room), RIGHT))
+    for new, old in zip(larger[1:], plan[1:], strict=True):
+        old = old.view(np.uint8)  # which copies ten times as fast as records
+        new.view(np.uint8)[..., : old.shape[-1]] = old
+    return larger
 
 
 @lean_kernel
@@ -103,10 +111,13 @@ def _plan(
     breaks: Breaks,
     wanted: Wanted,
     plan: Grids,
+    done: int,
 ) -> int:
-    """Fill in each grid with its levels, and return the number for which there was room."""
-    first_level, calls, clocks = 0, terms.rights[CALL], (terms.clocks, terms.clock_sums)
-    for index in range(len(plan.grids)):
+    """Fill in the grids after the first ``done``. Return the number for which there was room."""
+    terms, dynamics = by_reference(terms), by_reference(dynamics)
+    calls, clocks = terms.rights[CALL], (terms.clocks, terms.clock_sums)
+    first_level = plan.grids[done - 1].first_level + plan.grids[done - 1].level_count if done else 0
+    for index in range(done, len(plan.grids)):
         grid, bond = plan.grids[index], wanted.bonds[index]
         grid.bond, grid.refinement, grid.first_level = bond, wanted.refinement, first_level
         grid.is_centred = wanted.is_centred

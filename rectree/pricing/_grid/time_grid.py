@@ -74,7 +74,8 @@ def lay_out_days(
     terms: Terms, dynamics: Dynamics, breaks: Breaks, grid: Any, levels: Records
 ) -> bool:
     """Date a bond's levels from ``grid.first_level`` on. Return False if there is no room."""
-    flows, floating, (calls, puts), bond = terms.flows, terms.floating, terms.rights, grid.bond
+    flows, floating, bond = terms.flows, terms.floating, grid.bond
+    calls, puts = terms.rights[CALL], terms.rights[PUT]
     call, put, fixing = grid.first_right[CALL], grid.first_right[PUT], floating.offsets[bond]
     flow, flow_end, fixing_end = flows.offsets[bond], grid.end_flow, floating.offsets[bond + 1]
     last_pay_day, lag_days = flows.pay_day[flow_end - 1], grid.lag_days
