@@ -32,11 +32,17 @@ def plain(count: int, years: int) -> dict:
     }
 
 
+def listed(dates: list[np.ndarray]) -> dict:
+    schedules = [";".join(f"{date}@100" for date in own) for own in zip(*dates, strict=True)]
+    return {"call_type": "listed", "call_schedule": schedules}
+
+
 def cases(count: int) -> dict[str, tuple[int, dict]]:
     """Return each term's life in years, and the columns that give it."""
     resets = plain(count, 30)["reset_dates"]
     reset = {"reset_start_date": resets[0], "reset_years": 5, "reset_margin_bp": 175}
-    schedules = [";".join(f"{date}@100" for date in dates) for dates in zip(*resets, strict=True)]
+    windows = sorted([*resets, *(dates - 90 for dates in resets)], key=lambda dates: dates[0])
+    first_window = {"call_type": "american", "call_end_date": resets[0]}
     puts = {"put_type": "bermudan", "put_schedule": plain(count, 30)["call_schedule"]}
     return {
         "put notice": (
@@ -47,10 +53,9 @@ def cases(count: int) -> dict[str, tuple[int, dict]]:
         "call cost": (30, {"call_cost": 1.0}),
         "tax": (30, {"discount_tax_rate": 40.0}),
         "perpetual": (119, {"maturity": "perpetual"}),
-        "reset, called on resets": (
-            30,
-            reset | {"call_type": "listed", "call_schedule": schedules},
-        ),
+        "reset, called on resets": (30, reset | listed(resets)),
+        "reset, called in the first window": (30, reset | listed(windows[:1]) | first_window),
+        "reset, called 90 days before too": (30, reset | listed(windows)),
         "reset, called on coupons": (30, reset),
     }
 
@@ -70,8 +75,6 @@ def main() -> None:
         base = plain(count, years)
         del base["reset_dates"]
         books = rectree.Book(base), rectree.Book(base | columns)
-        if name.endswith("coupons"):  # each of these takes as long as hundreds of others
-            books = books[0], books[1][: max(count // 100, 1)]
         row = [name]
         for risk in (False, True):
             without, with_it = (seconds(book, risk) for book in books)

@@ -118,6 +118,11 @@ class Grid:
         rows = values.reshape(-1, len(self.x))
         return _expect(rows, half, *self._step(day)).reshape(values.shape)
 
+    def expectation(self, values, day):
+        """The same without discounting."""
+        rows = values.reshape(-1, len(self.x))
+        return _expect(rows, np.ones(len(self.x)), *self._step(day)).reshape(values.shape)
+
     def zero_bond(self, day, pay_day, spread=0.0):
         values = np.ones(len(self.x))
         for earlier in range(pay_day - 1, day - 1, -1):

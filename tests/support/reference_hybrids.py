@@ -12,13 +12,13 @@ import numpy as np
 
 from tests.support.reference import DAY, _positive_part
 
-ISSUER, HOLDER, FACTOR = range(3)
+ISSUER, HOLDER, FACTOR, CALLED = range(4)
 
 
 def clean_price(grid, row):
     """Price a row at its ``oas_bp``. The grid must reach the end of its last reset's tenor."""
     bond = _Bond(row, grid.market)
-    _, value, factor = _roll_back(grid, bond)
+    _, value, factor, _ = _roll_back(grid, bond)
     value -= bond.coupon * bond.accrued_years(0)
     years = (bond.maturity - bond.today).days // 365.25
     for rate in (row.get("gains_tax_rate", 0.0) / 100.0, row.get("discount_tax_rate", 0.0) / 100.0):
@@ -26,6 +26,11 @@ def clean_price(grid, row):
         if 100.0 - price < 0.25 * years:
             break
     return price
+
+
+def call_probability(grid, row):
+    """Return the risk-neutral chance of a call, for a row that cannot default."""
+    return _roll_back(grid, _Bond(row, grid.market))[CALLED]
 
 
 def _months_on(date, months):
@@ -99,19 +104,23 @@ def _reset_rates(grid, bond, day):
 
 
 def _roll_back(grid, bond):
-    """Return the three claims today. Each is by ``[claim, node at the last reset, node]``."""
+    """Return the four claims today. Each is by ``[claim, node at the last reset, node]``."""
     grid = grid.narrowed(max([bond.last_day, *(ends[-1] for ends in bond.resets.values())]))
     forwards = -np.diff(grid.market.log_discount(np.arange(bond.last_day + 1))) + bond.spread * DAY
     recovery = bond.intensity * DAY * bond.row.get("default_recovery", 40.0)
-    cash, unit = np.array([1.0, 1.0, 0.0])[:, None, None], np.array([0.0, 0.0, 1.0])[:, None, None]
-    cost = np.array([bond.row.get("call_cost", 0.0), 0.0, 0.0])[:, None, None]
+    issuer, holder, unit, called = np.eye(4)[:, :, None, None]
+    cash, cost = issuer + holder, bond.row.get("call_cost", 0.0) * issuer
     floor = bond.row.get("reset_floor", -math.inf)
 
     def rate_before(day):
         started = [reset for reset in bond.resets if reset < day]
         return np.maximum(_reset_rates(grid, bond, max(started)), floor) if started else bond.coupon
 
-    claims, rate, noticed = np.zeros((3, 1, len(grid.x))), rate_before(bond.last_day), {}
+    def step_back(values, day):
+        discounted = grid.step_back(values[:CALLED], day, bond.spread)
+        return np.concatenate((discounted, grid.expectation(values[CALLED:], day)))
+
+    claims, rate, noticed = np.zeros((4, 1, len(grid.x))), rate_before(bond.last_day), {}
     for day in range(bond.last_day, -1, -1):
         if day in bond.resets:
             assert not noticed, "notice spans a reset"
@@ -121,7 +130,7 @@ def _roll_back(grid, bond):
             if day in prices:
                 amount = prices[day] + (rate * years if (years := bond.accrued_years(day)) else 0.0)
                 owed = face * (amount * cash + unit + cost) + np.zeros(claims.shape)
-                noticed[side, day - bond.notices[side]] = owed
+                noticed[side, day - bond.notices[side]] = owed + called * (side == "call")
         for side, sign in (("call", 1.0), ("put", -1.0)):
             if (side, day) in noticed and day + bond.notices[side] > 0:
                 claims = _exercised(claims, noticed.pop((side, day)), sign)
@@ -133,8 +142,8 @@ def _roll_back(grid, bond):
         paid = 100.0 * repaid + recovery * face_before * math.exp(0.5 * forwards[day - 1])
         paid = (paid + (0.5 * rate * face_before if day in bond.pay_days else 0.0)) * cash
         paid = paid + repaid * unit
-        claims = grid.step_back(claims + paid, day - 1, bond.spread)
-        noticed = {k: grid.step_back(v + paid, day - 1, bond.spread) for k, v in noticed.items()}
+        claims = step_back(claims + paid, day - 1)
+        noticed = {k: step_back(v + paid, day - 1) for k, v in noticed.items()}
     return claims[:, 0, len(grid.x) // 2]
 
 
@@ -142,7 +151,7 @@ def _exercised(claims, owed, sign):
     """Exercise where that gains. The other claims jump there, so a node takes its cell's share."""
     gain = sign * (claims[ISSUER] - owed[ISSUER])
     share = np.clip(0.5 + gain / (np.abs(np.gradient(gain, axis=-1)) + 1e-300), 0.0, 1.0)
-    rest = claims - owed - sign * gain * np.array([1.0, 1.0, 0.0])[:, None, None]
+    rest = claims - owed - sign * gain * np.array([1.0, 1.0, 0.0, 0.0])[:, None, None]
     result = claims - share * rest
     result[: HOLDER + 1] -= sign * _positive_part(gain)
     return result

@@ -9,6 +9,8 @@ we hand it back to the two nodes.
 import math
 from typing import Any
 
+import numpy as np
+
 from rectree._support.arrays import Floats
 from rectree._support.jit import lean_helper, lean_inline
 from rectree.lattice._kernels.lanes import (
@@ -28,13 +30,16 @@ from rectree.lattice._kernels.lanes import (
 )
 
 CALL, PUT = 0, 1  # the two sides: an issuer's call bounds a value above, and a holder's put below
+_ROW = np.uint64(LANES)  # unsigned, which spares Numba's handling of negative indices
 
 # For each side, the ends of the nodes on which it is exercised. There are none if `low` is +inf.
-REGIONS = lane_record({"low": 2, "high": 2})
+# A call's may have a gap between two more positions, unless the first of those is +inf.
+REGIONS = lane_record({"low": 2, "high": 2, "gap": 2})
 
 
 @lean_inline
 def clear_regions(regions: Any) -> None:
+    store(regions.gap, 0, math.inf)
     for side in range(2):
         store(regions.low, side, math.inf)
         store(regions.high, side, math.inf)
@@ -188,11 +193,11 @@ def _settle_cell(
         upper = lines[first, cell + stride] - lines[second, cell + stride]
         if (lower > 0.0) == (upper > 0.0):
             continue
-        fraction, to_lower, to_upper = lower / (lower - upper), 0.0, 0.0
+        below = above = math.nan
         if 0 < node < count - 2:
             below = lines[first, cell - stride] - lines[second, cell - stride]
             above = lines[first, cell + 2 * stride] - lines[second, cell + 2 * stride]
-            fraction, to_lower, to_upper = kink_corrections(below, lower, upper, above)
+        fraction, to_lower, to_upper = _kink_in_cell(below, lower, upper, above)
         # Two lines make a kink only if the third does not hide their crossing.
         level = 2 if first == 2 else 0
         clearance = lines[third, cell] - lines[level, cell]
@@ -206,11 +211,58 @@ def _settle_cell(
             result[cell] += sign * to_lower
             result[cell + stride] += sign * to_upper
         if third != own_line:
-            side, position = PUT if third == 0 else CALL, node + fraction
             opens = (upper > 0.0) == (own_line == 1)
-            regions.high[side, lane] = math.inf if opens else position
-            if opens:
-                regions.low[side, lane] = min(regions.low[side, lane], position)
+            _note_boundary(regions, PUT if third == 0 else CALL, lane, node + fraction, opens)
+
+
+@lean_helper
+def correct_kinks(
+    values: Floats, gains: Floats, count: int, sign: float, corrected_lanes: int, regions: Any
+) -> None:
+    """Finish adding ``sign`` times the positive part of ``gains``, which each node has had.
+
+    It is `clip` for two lines on the alternating tree, at a third of the cost. ``regions`` gets
+    where there is a gain, as a call's.
+    """
+    lower_bits = greater_bits(load(gains, 0), 0.0)
+    store(regions.low, CALL, where_greater(load(gains, 0), 0.0, -math.inf, math.inf))
+    for node in range(count - 1):
+        upper_bits = greater_bits(load(gains, node + 1), 0.0)
+        crossed, lower_bits = lower_bits ^ upper_bits, upper_bits
+        while crossed:
+            lane = first_lane(crossed)
+            crossed &= crossed - 1
+            cell, below, above = np.uint64(node * LANES + lane), math.nan, math.nan
+            if 0 < node < count - 2:
+                below, above = gains[cell - _ROW], gains[cell + _ROW + _ROW]
+            upper = gains[cell + _ROW]
+            fraction, to_lower, to_upper = _kink_in_cell(below, gains[cell], upper, above)
+            if corrected_lanes >> lane & 1:
+                values[cell] += sign * to_lower
+                values[cell + _ROW] += sign * to_upper
+            _note_boundary(regions, CALL, lane, node + fraction, upper > 0.0)
+
+
+@lean_inline
+def _kink_in_cell(
+    below: float, lower: float, upper: float, above: float
+) -> tuple[float, float, float]:
+    """As `kink_corrections`. On the band's edge, where ``below`` is NaN, there are none."""
+    if math.isnan(below):
+        return lower / (lower - upper), 0.0, 0.0
+    return kink_corrections(below, lower, upper, above)
+
+
+@lean_inline
+def _note_boundary(regions: Any, side: int, lane: int, position: float, opens: bool) -> None:
+    """Open or close a side's region, going up the nodes. Of its gaps, the widest is kept."""
+    closed, gap = regions.high[side, lane], regions.gap
+    if opens and side == CALL and math.isfinite(closed):
+        if math.isinf(gap[0, lane]) or position - closed > gap[1, lane] - gap[0, lane]:
+            gap[0, lane], gap[1, lane] = closed, position
+    regions.high[side, lane] = math.inf if opens else position
+    if opens:
+        regions.low[side, lane] = min(regions.low[side, lane], position)
 
 
 @lean_inline
@@ -246,60 +298,3 @@ def _node_slope(other_rise: Lanes) -> Lanes:
     """
     other_rise = max(other_rise, 0.0)
     return 2.0 * other_rise / (1.0 + other_rise)
-
-
-@lean_helper
-def withdraw(
-    masses: Floats,
-    count: int,
-    region: tuple[Lanes, Lanes],
-    units: Floats | None,
-    correction_share: Lanes,
-) -> tuple[Lanes, Lanes]:
-    """Take out the mass between two positions, with the correction that a sum over nodes needs.
-
-    Return that mass, and its worth in ``units`` if there are any.
-    """
-    (low, high), mass, worth = region, broadcast(0.0), broadcast(0.0)
-    low_node, low_lower, low_upper = _edge_corrections(masses, count, low, correction_share)
-    high_node, high_lower, high_upper = _edge_corrections(masses, count, high, -correction_share)
-    end = count
-    while end and not greater_bits(min(end - 1.0 - low, high - (end - 2.0)), 0.0):
-        end -= 1
-    position = broadcast(0.0)
-    for node in range(end):
-        held = load(masses, node)
-        taken = where_greater(position, high, 0.0, where_greater(position, low, held, 0.0))
-        store(masses, node, held - taken)
-        mass += taken
-        if units is not None:
-            worth += taken * load(units, node)
-        position += 1.0
-    edges = (low_node, low_lower, low_upper), (high_node, high_lower, high_upper)
-    for node, at_lower, at_upper in edges:
-        if greater_bits(abs(at_lower) + abs(at_upper), 0.0):
-            scatter_add(masses, node, 0, -at_lower)
-            scatter_add(masses, node, 1, -at_upper)
-            mass += at_lower + at_upper
-            if units is not None:
-                worth += at_lower * gather(units, node, 0) + at_upper * gather(units, node, 1)
-    if units is None:
-        return mass, mass
-    return mass, worth
-
-
-@lean_inline
-def _edge_corrections(
-    masses: Floats, count: int, edge: Lanes, share: Lanes
-) -> tuple[Lanes, Lanes, Lanes]:
-    """Return the node below an edge, and what it and the next add to the mass above the edge."""
-    zero = broadcast(0.0)
-    is_inside = min(edge, count - 1.0 - edge)
-    if not greater_bits(is_inside, 0.0):
-        return zero, zero, zero
-    node = math.floor(where_greater(is_inside, 0.0, edge, 0.0))
-    fraction = where_greater(is_inside, 0.0, edge - node, 0.0)
-    lower = (0.5 * (1.0 - fraction) * (1.0 - fraction) - 1.0 / 12.0) * gather(masses, node, 0)
-    upper = (1.0 / 12.0 - 0.5 * fraction * fraction) * gather(masses, node, 1)
-    share = where_greater(is_inside, 0.0, share, 0.0)
-    return node, share * lower, share * upper

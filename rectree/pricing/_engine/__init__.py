@@ -9,9 +9,11 @@ from rectree.pricing._engine.groups import (
     tree_steps,
     value_grids,
 )
+from rectree.pricing._engine.reset_samples import MOST_SAMPLES
 
 __all__ = [
     "DECISION_DAY",
+    "MOST_SAMPLES",
     "PROBABILITY",
     "Engine",
     "Extras",

@@ -5,13 +5,16 @@ None, compiles nothing of the other.
 """
 
 import math
+from typing import Any
 
 from rectree._support.jit import lean_helper, lean_inline
 from rectree.bonds import call_bound
+from rectree.lattice._kernels.alternating import steps_back
 from rectree.lattice._kernels.centred import CentredTree
 from rectree.lattice._kernels.kinks import CALL, PUT, bound_falling_values, clear_regions
 from rectree.lattice._kernels.lanes import (
     LANES,
+    Lanes,
     broadcast,
     greater_bits,
     lanes_of,
@@ -21,16 +24,32 @@ from rectree.lattice._kernels.lanes import (
 from rectree.market import DAYS_PER_YEAR
 from rectree.models import ZeroBond
 from rectree.pricing._engine.exercise import (
-    correction_share,
     daily_premium,
     has_rights,
     settle_on_nodes,
 )
 from rectree.pricing._engine.node_amounts import add_payoff, describe_fixing, describe_last_payment
-from rectree.pricing._engine.nodes import Nodes, add_rows, copy_rows, discount, nodes_at, set_rows
-from rectree.pricing._engine.resets import add_reset_coupons, clear_annuities, fill_reset_rates
-from rectree.pricing._engine.sweeps import coarsen, sweep_alternating, sweep_centred
-from rectree.pricing._engine.workspace import OWN_ANNUITY, Run, Workspace, load_bond
+from rectree.pricing._engine.nodes import (
+    add_rows,
+    copy_rows,
+    discount,
+    multiply_rows,
+    nodes_at,
+    set_rows,
+)
+from rectree.pricing._engine.reset_samples import note_sample_rates, restart_samples
+from rectree.pricing._engine.resets import clear_annuities, fill_reset_rates
+from rectree.pricing._engine.sweeps import coarsen, sweep_centred, sweep_factors
+from rectree.pricing._engine.workspace import (
+    ANNUITIES,
+    BOND,
+    PAR_ANNUITY,
+    REMAINING,
+    Run,
+    Workspace,
+    correction_share,
+    load_bond,
+)
 from rectree.pricing._grid import (
     HAS_DEFAULT,
     HAS_MAKE_WHOLE,
@@ -38,38 +57,63 @@ from rectree.pricing._grid import (
     HAS_RESETS,
     HAS_UNITS,
     REMEMBERS_FIXINGS,
+    SAMPLES_RESETS,
 )
 
-_BOND, _REMAINING, _FIRST_ANNUITY = range(3)  # the columns that roll back
 _ALWAYS_PAYS = HAS_MAKE_WHOLE | HAS_RESETS | HAS_DEFAULT  # on steps that book nothing else
 
 
 @lean_inline
-def roll_back(run: Run, centred: CentredTree | None, keeps_regions: bool) -> None:
+def roll_back(run: Run, centred: CentredTree | None) -> None:
     """Leave in ``work.values`` the bond's value on each node of the first step.
 
     On a step it is the value of all that is booked later, once the step's rights are exercised.
     """
-    work, group = run.work, run.work.group[0]
+    work, group, every_lane = run.work, run.work.group[0], broadcast(1.0)
     late, group.first_region = group.step_count, 0
     nodes = nodes_at(group, lanes_of(work.steps[late].spacing), late, work.ones, centred)
+    if centred is None and group.kind & SAMPLES_RESETS:
+        _find_sample_rates(run)
     set_rows(work.values, nodes.rows, broadcast(0.0))
     set_rows(work.remaining, nodes.rows, broadcast(0.0))
-    if group.kind & HAS_RESETS:
-        clear_annuities(work, nodes.rows)
     position = 0
     while describe_last_payment(run, position):
         add_payoff(work.values, work, nodes, run.dynamics.is_lognormal, 0)
         position += 1
+    if group.kind & HAS_RESETS:
+        clear_annuities(work, nodes.rows, every_lane)
     if centred is None:
+        if group.kind & SAMPLES_RESETS:
+            restart_samples(work, every_lane)
         while group.kind & REMEMBERS_FIXINGS and late > 0:
             early = period_start(run, late)
             if depends_on_fixing(run, early, late):
-                _roll_back_each_fixing(run, late, early, keeps_regions)
+                _roll_back_each_fixing(run, late, early)
             else:
                 _roll_back_steps(run, late, early + 1, centred)
             late = early
     _roll_back_steps(run, late, 0, centred)
+
+
+@lean_helper
+def _find_sample_rates(run: Run) -> None:
+    """Go through the resets once with the par bonds alone, for each sample needs its rate first."""
+    work, group, is_lognormal = run.work, run.work.group[0], run.dynamics.is_lognormal
+    par_columns = group.first_annuity + PAR_ANNUITY, group.first_annuity + ANNUITIES
+    clear_annuities(work, group.node_count, broadcast(1.0))
+    group.period[:] = 0
+    for index in range(group.step_count, -1, -1):
+        now = work.slices[index * group.stride]
+        nodes = nodes_at(group, lanes_of(work.steps[index].spacing), index, work.ones, None)
+        if greater_bits(lanes_of(now.resets), 0.0):
+            fill_reset_rates(run, index, nodes)
+            note_sample_rates(run, now, work.spare[1])
+            clear_annuities(work, nodes.rows, lanes_of(now.resets))
+        if is_lognormal and index > 0:
+            if group.kind & HAS_UNITS:
+                discount(work.units, work.ones, nodes, load_bond(now.unit), is_lognormal)
+            _move_back(work, index - 1, par_columns, nodes.rows, is_lognormal, None)
+    group.period[:] = 0
 
 
 @lean_helper
@@ -85,7 +129,8 @@ def _roll_back_steps(run: Run, late: int, last: int, centred: CentredTree | None
             discount(work.units, work.ones, nodes, load_bond(now.unit), is_lognormal)
         if group.kind & HAS_DEFAULT:
             units = work.units if group.kind & HAS_UNITS else work.ones
-            add_rows(work.values, nodes.rows, lanes_of(step.recovery), units)
+            for column in range(BOND, group.first_annuity):
+                add_rows(work.columns[column], nodes.rows, lanes_of(step.recovery), units)
         call_premium = daily_premium(work, index, CALL, is_lognormal, centred)
         put_premium = daily_premium(work, index, PUT, is_lognormal, centred)
         clear_regions(regions)
@@ -103,47 +148,62 @@ def _roll_back_steps(run: Run, late: int, last: int, centred: CentredTree | None
             math.inf, min(load(regions.low, CALL), load(regions.low, PUT))
         )
         if index > 0:
-            _move_back(work, index - 1, nodes, is_lognormal, centred)
+            _move_back(work, index - 1, (BOND, group.end_column), nodes.rows, is_lognormal, centred)
+        if index > 0 and group.kind & HAS_MAKE_WHOLE:
+            _move_back(work, index - 1, (REMAINING, BOND), nodes.rows, is_lognormal, centred)
 
 
-@lean_inline
+@lean_helper
 def _move_back(
-    work: Workspace, index: int, later_nodes: Nodes, is_lognormal: bool, centred: CentredTree | None
+    work: Workspace,
+    index: int,
+    columns: tuple[int, int],
+    later_rows: int,
+    is_lognormal: bool,
+    centred: CentredTree | None,
 ) -> None:
-    """Add the next step's payment to the values, and take them back to the nodes of ``index``."""
-    group, step = work.group[0], work.steps[index]
+    """Add the next step's payments to a range of columns, and take them back to ``index``."""
+    group, step, (first, end) = work.group[0], work.steps[index], columns
     now, later = work.slices[index * group.stride], work.slices[(index + 1) * group.stride]
     nodes = nodes_at(group, lanes_of(step.move_spacing), index, work.ones, centred)
-    columns = _FIRST_ANNUITY if group.kind & HAS_MAKE_WHOLE else _REMAINING
-    if group.kind & HAS_RESETS:
-        columns = _FIRST_ANNUITY + len(work.annuities)
-    for column in range(columns):
-        if column == _REMAINING and not group.kind & HAS_MAKE_WHOLE:
-            continue
-        values, payment, bond = work.values, lanes_of(later.payment), load_bond(step.discount)
-        if column != _BOND:
-            values, payment = work.remaining, lanes_of(later.make_whole_payment)
-            spread, annuity = lanes_of(group.make_whole_spread), column - _FIRST_ANNUITY
-            if annuity >= 0:
-                values, payment = work.annuities[annuity], load(later.annuity_payments, annuity)
-                spread = lanes_of(group.spread) if annuity == OWN_ANNUITY else broadcast(0.0)
-            years = (lanes_of(later.day) - lanes_of(now.day)) * (1.0 / DAYS_PER_YEAR)
-            log_scale = bond.log_scale - (spread - lanes_of(group.spread)) * years
-            bond = ZeroBond(log_scale, bond.loading, bond.decay, bond.convexity)
-        elif group.kind & HAS_DEFAULT:
-            payment += lanes_of(step.recovery)
+    bond, factors = load_bond(step.discount), work.spare[1]
+    if first == REMAINING:
+        years = (lanes_of(later.day) - lanes_of(now.day)) * (1.0 / DAYS_PER_YEAR)
+        gap = (lanes_of(group.make_whole_spread) - lanes_of(group.spread)) * years
+        bond = ZeroBond(bond.log_scale - gap, bond.loading, bond.decay, bond.convexity)
+    if centred is None:
+        scale, ratio = sweep_factors(nodes, bond, is_lognormal)
+        if is_lognormal and end - first > 1:
+            discount(factors, work.ones, nodes, bond, is_lognormal)
+    for column in range(first, end):
+        values, payment = work.columns[column], _payment(group, column, step, later)
         if group.kind & HAS_UNITS and greater_bits(payment, 0.0):
-            add_rows(values, later_nodes.rows, payment, work.units)
+            add_rows(values, later_rows, payment, work.units)
             payment = broadcast(0.0)
         if centred is None:
-            move = lanes_of(step.sideways), group.repeats
-            sweep_alternating(values, nodes, move, payment, bond, is_lognormal)
+            sideways = lanes_of(step.sideways)
+            steps_back(values, nodes.size, sideways, group.repeats, payment, scale, ratio)
+            if is_lognormal and end - first > 1:
+                multiply_rows(values, nodes.rows, factors)
+            elif is_lognormal:
+                discount(values, values, nodes, bond, is_lognormal)
             if len(work.history):
                 copy_rows(work.history[index], nodes.rows, values)
             coarsen(values, work.spare[0], group, now, step, False)
         else:
             levels = centred, index * group.repeats, group.repeats
             sweep_centred((values, work.spare[0]), nodes, levels, payment, bond, is_lognormal)
+
+
+@lean_inline
+def _payment(group: Any, column: int, step: Any, later: Any) -> Lanes:
+    if column == REMAINING:
+        return lanes_of(later.make_whole_payment)
+    if column >= group.first_annuity:
+        return load(later.annuity_payments, column - group.first_annuity)
+    if group.kind & HAS_DEFAULT:
+        return lanes_of(later.payment) + lanes_of(step.recovery)
+    return lanes_of(later.payment)
 
 
 # What a right pays inside a floating period depends on the period's fixing, which a recombining
@@ -174,10 +234,7 @@ def depends_on_fixing(run: Run, early: int, late: int) -> bool:
         return False
     grid = run.plan.grids[group.grid_row[0]]
     floating, level = run.terms.floating, run.plan.levels[slices[early * group.stride].level[0]]
-    row, last_row = int(level.next_fixing), floating.offsets[grid.bond + 1] - 1
-    while row < last_row and floating.par_row[row + 1] == floating.par_row[row] >= 0:
-        row += 1  # a reset fixes several
-    pay_day = floating.pay_day[row]
+    pay_day = floating.pay_day[level.next_fixing]
     for index in range(early + 1, late + 1):
         now = slices[index * group.stride]
         for side in range(2):
@@ -189,29 +246,19 @@ def depends_on_fixing(run: Run, early: int, late: int) -> bool:
 
 
 @lean_inline
-def _roll_back_each_fixing(run: Run, late: int, early: int, keeps_regions: bool) -> None:
+def _roll_back_each_fixing(run: Run, late: int, early: int) -> None:
     work, group = run.work, run.work.group[0]
     later_values, results, count = work.kept[0], work.kept[1], group.node_count
     nodes = nodes_at(group, lanes_of(work.steps[early].spacing), early, work.ones, None)
-    if group.kind & HAS_RESETS:  # a first pass only rolls back the par bond
-        step, exercised = work.steps[late], group.exercised
-        later_nodes = nodes_at(group, lanes_of(step.spacing), late, work.ones, None)
-        add_reset_coupons(run, late, later_nodes, greater_bits(correction_share(step), 0.0))
-        copy_rows(later_values, count, work.values)
-        _roll_back_steps(run, late, early + 1, None)
-        fill_reset_rates(run, early, nodes, 0)
-        group.exercised = exercised
-    else:
-        copy_rows(later_values, count, work.values)
-        describe_fixing(run, early, 0)
-        add_payoff(results, work, nodes, run.dynamics.is_lognormal, 0)
+    copy_rows(later_values, count, work.values)
+    describe_fixing(run, early, 0)
+    add_payoff(results, work, nodes, run.dynamics.is_lognormal, 0)
     copy_rows(results, count, work.spare[1])  # each node's fixing, until its value replaces it
     for first in range(0, count, LANES):
         for lane in range(LANES):
             group.fixing[lane] = results[min(first + lane, count - 1) * LANES]
-        group.first_region = keeps_regions * (first // LANES) * (group.step_count + 1)
+        group.first_region = group.goes_forward * (first // LANES) * (group.step_count + 1)
         copy_rows(work.values, count, later_values)
-        clear_annuities(work, count if group.kind & HAS_RESETS else 0)
         _roll_back_steps(run, late, early + 1, None)
         for node in range(first, min(first + LANES, count)):
             store(results, node, work.values[node * LANES + node - first])

@@ -6,8 +6,9 @@ from typing import Any
 from rectree._support.jit import lean_helper, lean_inline
 from rectree.bonds import call_bound
 from rectree.lattice._kernels.centred import CentredTree
-from rectree.lattice._kernels.kinks import CALL, PUT, clip
+from rectree.lattice._kernels.kinks import CALL, PUT, clip, correct_kinks
 from rectree.lattice._kernels.lanes import (
+    LANES,
     Lanes,
     broadcast,
     greater_bits,
@@ -19,9 +20,10 @@ from rectree.lattice._kernels.lanes import (
 from rectree.models import log_zero_price
 from rectree.pricing._engine.make_whole import add_expected_premium, call_at_once
 from rectree.pricing._engine.node_amounts import add_payoff, describe_fixing, describe_owed
-from rectree.pricing._engine.nodes import Nodes, copy_rows, set_rows
-from rectree.pricing._engine.resets import add_reset_coupons, settle_running_rate
-from rectree.pricing._engine.workspace import Run, Workspace, load_bond
+from rectree.pricing._engine.nodes import Nodes, add_rows, copy_rows, set_rows
+from rectree.pricing._engine.reset_samples import exercise_samples, needs_rate
+from rectree.pricing._engine.resets import add_reset_coupons
+from rectree.pricing._engine.workspace import Run, Workspace, correction_share, load_bond
 from rectree.pricing._grid import (
     DAILY_DELAY_DAYS,
     HAS_MAKE_WHOLE,
@@ -30,19 +32,13 @@ from rectree.pricing._grid import (
     HAS_RESETS,
     HAS_UNITS,
     REMEMBERS_FIXINGS,
+    SAMPLES_RESETS,
 )
 
 
 @lean_inline
 def has_rights(now: Any) -> bool:
     return greater_bits(math.inf, min(load(now.amount, CALL), -load(now.amount, PUT))) != 0
-
-
-@lean_inline
-def correction_share(step: Any) -> Lanes:
-    """Return 1 for a lane whose distribution spans several nodes, and so has a sum to correct."""
-    spacing = lanes_of(step.spacing)
-    return where_greater(2.0 * lanes_of(step.variance), spacing * spacing, 1.0, 0.0)
 
 
 @lean_inline
@@ -93,7 +89,9 @@ def settle_on_nodes(
         return
 
     call, put, units = lines[0], lines[2], work.units if group.kind & HAS_UNITS else work.ones
-    for side in range(2):
+    has_put = greater_bits(load(now.amount, PUT), -math.inf) != 0
+    is_one_sided = not has_put and nodes.stride == LANES
+    for side in range(1 if is_one_sided else 2):
         bound, amount = call if side == CALL else put, load(now.amount, side)
         if group.kind & HAS_NODE_AMOUNTS:
             set_rows(bound, rows, where_greater(math.inf, abs(amount), premiums[side], amount))
@@ -104,16 +102,27 @@ def settle_on_nodes(
         else:
             for row in range(rows):
                 store(bound, row, (amount + premiums[side]) * load(units, row))
-    if group.kind & HAS_RESETS and group.kind & REMEMBERS_FIXINGS:
-        settle_running_rate(call, work, now, rows, units)
+    if group.kind & SAMPLES_RESETS:
+        exercise_samples(work, index, units, corrected)
+        lifted = where_greater(needs_rate(work, now), 0.0, math.inf, 0.0)
+        if not has_put and not greater_bits(math.inf, load(now.amount, CALL) + lifted):
+            return
+        add_rows(call, rows, lifted, work.ones)
     if group.kind & HAS_MAKE_WHOLE_NOTICE:
         add_expected_premium(call, work, now, nodes, units, index * group.stride % group.cuts > 0)
     elif group.kind & HAS_MAKE_WHOLE:
         call_at_once(call, work, now, nodes, corrected, regions)
-        if not group.sides >> PUT & 1:
+        if not has_put:
             return
         set_rows(call, rows, broadcast(math.inf))
-    for row in range(rows if group.sides >> PUT & 1 else 0):
+    values, gains = work.values, lines[1]
+    if is_one_sided:
+        for row in range(rows):
+            store(gains, row, load(values, row) - load(call, row))
+            store(values, row, min(load(values, row), load(call, row)))
+        correct_kinks(values, gains, rows, -1.0, corrected, regions)
+        return
+    for row in range(rows):
         store(call, row, call_bound(load(call, row), load(put, row)))
-    copy_rows(lines[1], rows, work.values)
-    clip(work.values, lines, (nodes.size, nodes.stride), corrected, 1, regions)
+    copy_rows(lines[1], rows, values)
+    clip(values, lines, (nodes.size, nodes.stride), corrected, 1, regions)

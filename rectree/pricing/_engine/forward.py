@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 from rectree._support.arrays import Floats
 from rectree._support.jit import lean_helper, lean_inline
 from rectree.lattice._kernels.alternating import fill_normal_weights, step_forward
-from rectree.lattice._kernels.kinks import withdraw
 from rectree.lattice._kernels.lanes import (
     LANE_NUMBERS,
     LANES,
@@ -25,14 +24,22 @@ from rectree.lattice._kernels.lanes import (
     store,
     where_greater,
 )
+from rectree.lattice._kernels.withdrawals import withdraw
 from rectree.models import interpolate, own_drift, piece_on
 from rectree.pricing._engine.backward import depends_on_fixing, period_start
-from rectree.pricing._engine.exercise import correction_share, has_rights
+from rectree.pricing._engine.exercise import has_rights
 from rectree.pricing._engine.node_amounts import describe_last_payment
-from rectree.pricing._engine.nodes import Nodes, copy_rows, discount, nodes_at, set_rows
+from rectree.pricing._engine.nodes import Nodes, copy_rows, discount, dot, nodes_at, set_rows
+from rectree.pricing._engine.reset_samples import follow_samples
 from rectree.pricing._engine.sweeps import coarsen
-from rectree.pricing._engine.workspace import Run, Workspace, load_bond
-from rectree.pricing._grid import HAS_UNITS, REMEMBERS_FIXINGS, row_in_force
+from rectree.pricing._engine.workspace import (
+    Run,
+    Workspace,
+    correction_share,
+    load_bond,
+    neutral_offset,
+)
+from rectree.pricing._grid import HAS_UNITS, REMEMBERS_FIXINGS, SAMPLES_RESETS, row_in_force
 
 # Columns of `Outcomes.exercises`: sums over exercise, weighted by its risk-neutral probability.
 PROBABILITY, DECISION_DAY = range(2)
@@ -93,7 +100,10 @@ def roll_forward(run: Run, weight: float, unit_price: Lanes, outcomes: Outcomes)
         store(chances, node, load(chances, node) * share)
 
     early = 0
-    _roll_forward_steps(work, 0, 0, is_lognormal)
+    for early in range(group.step_count + 1 if group.kind & SAMPLES_RESETS else 1):
+        _roll_forward_steps(work, early, early, is_lognormal)
+        if group.kind & SAMPLES_RESETS:
+            follow_samples(run, early, has_rights(work.slices[early * group.stride]))
     while group.kind & REMEMBERS_FIXINGS and early < group.step_count:
         late = group.step_count
         while period_start(run, late) > early:
@@ -110,7 +120,7 @@ def roll_forward(run: Run, weight: float, unit_price: Lanes, outcomes: Outcomes)
     while len(outcomes.responses) and describe_last_payment(run, position):
         payoff = work.payoff[0]
         discount(work.spare[0], prices, nodes, load_bond(payoff.discount), is_lognormal)
-        fill(payoff.amount, lanes_of(payoff.amount) * _dot(work.spare[0], work.ones, count))
+        fill(payoff.amount, lanes_of(payoff.amount) * dot(work.spare[0], work.ones, count))
         for lane in range(group.used):
             if payoff.amount[lane] != 0.0:
                 flow = run.plan.levels[work.slices[group.slice_count - 1].level[lane]].next_flow
@@ -137,30 +147,25 @@ def _roll_forward_steps(work: Workspace, first: int, last: int, is_lognormal: bo
         if not (has_rights(now) or greater_bits(payment, 0.0)):
             continue
         # What is booked here, at its state prices: as if it were paid at once, and as it is.
-        at_once = worth = broadcast(0.0)
+        at_once = worth = none = broadcast(0.0)
         if has_units:
             nodes = nodes_at(group, lanes_of(step.spacing), index, work.ones, None)
             discount(work.units, work.ones, nodes, load_bond(now.unit), is_lognormal)
         if greater_bits(payment, 0.0):
-            at_once = worth = payment * _dot(prices, work.ones, count)
-            worth = payment * _dot(prices, work.units, count) if has_units else at_once
+            at_once = worth = payment * dot(prices, work.ones, count)
+            worth = payment * dot(prices, work.units, count) if has_units else at_once
         regions, share = work.regions[group.first_region + index], correction_share(step)
-        # The nodes move with another measure than the risk-neutral one, by this many spacings.
-        offset = (lanes_of(now.neutral_mean) - lanes_of(step.drift)) / lanes_of(step.spacing)
+        offset = neutral_offset(now, step)
         for side in range(2):
-            low, high, amount = (
-                load(regions.low, side),
-                load(regions.high, side),
-                load(now.amount, side),
-            )
-            if not greater_bits(math.inf, low):
+            if not greater_bits(math.inf, load(regions.low, side)):
                 continue
-            chance = withdraw(chances, count, (low - offset, high - offset), None, share)[0]
+            chance = withdraw(chances, count, (regions, side, offset), None, share)[0]
             store(now.chance, side, load(now.chance, side) + chance)
             if has_units:
-                price, in_units = withdraw(prices, count, (low, high), work.units, share)
+                price, in_units = withdraw(prices, count, (regions, side, none), work.units, share)
             else:
-                price, in_units = withdraw(prices, count, (low, high), None, share)
+                price, in_units = withdraw(prices, count, (regions, side, none), None, share)
+            amount = load(now.amount, side)
             amount = where_greater(math.inf, abs(amount), amount, 0.0)
             at_once, worth = at_once + amount * price, worth + amount * in_units
         if not is_lognormal:
@@ -204,14 +209,6 @@ def _rate_weighted(prices: Floats, values: Floats, nodes: Nodes, bond: Any) -> L
         slope = rate_years * max(1.0 - 2.0 * bond.convexity * rate_years, 0.5)
         total = multiply_add(load(prices, node) * load(values, node), slope, total)
         rate_years *= ratio
-    return total
-
-
-@lean_inline
-def _dot(first: Floats, second: Floats, rows: int) -> Lanes:
-    total = broadcast(0.0)
-    for row in range(rows):
-        total = multiply_add(load(first, row), load(second, row), total)
     return total
 
 

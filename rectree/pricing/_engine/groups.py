@@ -14,6 +14,7 @@ from rectree.lattice._kernels.lanes import LANES
 from rectree.models import Dynamics, Pieces
 from rectree.pricing._engine.forward import Outcomes
 from rectree.pricing._engine.kernel import Valuations, value_groups
+from rectree.pricing._engine.reset_samples import sample_weights
 from rectree.pricing._engine.workspace import Room, Run, allocate_workspace
 from rectree.pricing._grid import (
     HAS_MAKE_WHOLE,
@@ -21,6 +22,7 @@ from rectree.pricing._grid import (
     HAS_RESETS,
     HAS_SUBSTEPS,
     REMEMBERS_FIXINGS,
+    SAMPLES_RESETS,
     Grids,
     Terms,
 )
@@ -47,6 +49,7 @@ class Engine(NamedTuple):
     terms: Terms
     is_centred: bool
     cancelled: threading.Event
+    samples: int  # of each reset's rate, for the grids that need them
 
 
 class Extras(NamedTuple):
@@ -94,7 +97,7 @@ def value_grids(
 ) -> tuple[Floats, Flags]:
     """Return values by ``[request, refinement]``, and whether each ever exercises."""
     grids, finest = engine.plan.grids, int(substeps[-1])
-    keys = (grids["node_count"] << 40 | grids["kind"] << 32 | grids["level_count"])[
+    keys = (grids["node_count"] << 48 | grids["kind"] << 32 | grids["level_count"])[
         requests.grid_rows
     ]
     order = keys.argsort(kind="stable")
@@ -106,8 +109,9 @@ def value_grids(
     )
 
     longest = grids.take(wanted.grid_rows[starts[1:] - 1])
-    room = _room(longest, finest, engine.is_centred, outcomes, dynamics.is_lognormal)
-    run = Run(engine.plan, engine.terms, dynamics, requests.pieces.table, allocate_workspace(room))
+    room = _room(longest, finest, engine, outcomes, dynamics.is_lognormal)
+    work = allocate_workspace(room, sample_weights(engine.samples))
+    run = Run(engine.plan, engine.terms, dynamics, requests.pieces.table, work)
     centred = allocate_tree(room.tree_levels, SPARE_NODES) if engine.is_centred else None
     calls = [0, len(longest)]
     if len(longest) > 1:
@@ -124,20 +128,24 @@ def value_grids(
 
 
 def _room(
-    grids: Records, finest: int, is_centred: bool, outcomes: Outcomes, is_lognormal: bool
+    grids: Records, finest: int, engine: Engine, outcomes: Outcomes, is_lognormal: bool
 ) -> Room:
     steps, kinds = tree_steps(grids, finest), grids["kind"]
     slices = np.where(kinds & HAS_SUBSTEPS, steps + 1, grids["level_count"])
     most_slices = int(slices.max())
-    if is_centred:
+    if engine.is_centred:
         levels = int(steps.max())
         return Room(most_slices, 2 * levels // LANES + 1, most_slices, tree_levels=levels)
     nodes = math.ceil(grids["node_count"].max() * math.sqrt(finest))
+    periods = most_slices if engine.samples else 0
     if not len(outcomes.weights):
-        return Room(most_slices, nodes, most_slices)
+        return Room(most_slices, nodes, most_slices, periods=periods)
     regions = np.where(kinds & REMEMBERS_FIXINGS, slices * (nodes // LANES + 1), slices)
+    regions = np.where(kinds & SAMPLES_RESETS, slices * (engine.samples + 3), regions)
     keeps_history = is_lognormal and len(outcomes.responses) > 0
-    return Room(most_slices, nodes, int(regions.max()), most_slices * keeps_history)
+    return Room(
+        most_slices, nodes, int(regions.max()), most_slices * keeps_history, periods=periods
+    )
 
 
 def _run_starts(keys: np.ndarray) -> list[int]:

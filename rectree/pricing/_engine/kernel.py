@@ -20,10 +20,11 @@ from rectree.lattice._kernels.lanes import (
 from rectree.market import DAYS_PER_YEAR
 from rectree.pricing._engine.backward import roll_back
 from rectree.pricing._engine.forward import Outcomes, prepare_slices, record_outcomes, roll_forward
+from rectree.pricing._engine.resets import enlist_resets
 from rectree.pricing._engine.slices import lay_out_slices, lay_out_steps
 from rectree.pricing._engine.sweeps import build_centred
-from rectree.pricing._engine.workspace import Run
-from rectree.pricing._grid import REMEMBERS_FIXINGS
+from rectree.pricing._engine.workspace import FIRST_SAMPLE, Run
+from rectree.pricing._grid import HAS_RESETS, REMEMBERS_FIXINGS
 
 
 class Valuations(NamedTuple):
@@ -53,7 +54,8 @@ def value_groups(
     induction follows.
     """
     wanted, run, outcomes = by_reference(wanted), by_reference(run), by_reference(outcomes)
-    work, group, goes_forward = run.work, run.work.group[0], len(outcomes.weights) > 0
+    work, group = run.work, run.work.group[0]
+    goes_forward = group.goes_forward = len(outcomes.weights) > 0
     for index in range(len(wanted.group_starts) - 1):
         start, end = wanted.group_starts[index], wanted.group_starts[index + 1]
         _enlist(wanted, run, start, end, centred is not None)
@@ -71,7 +73,7 @@ def value_groups(
             if not _has_tree(run, centred):
                 wanted.values[start, refinement] = math.nan
                 continue
-            roll_back(run, centred, goes_forward)
+            roll_back(run, centred)
             fill(work.spare[1], unit_price * _first_value(run, centred))
             for lane in range(end - start):
                 wanted.values[start + lane, refinement] = work.spare[1, lane]
@@ -106,6 +108,9 @@ def _enlist(wanted: Valuations, run: Run, start: int, end: int, is_centred: bool
         group.has_extras |= extras[0] != 0.0 or extras[1] != 0.0
         bond = run.plan.grids[group.grid_row[lane]].bond
         group.make_whole_spread[lane] = run.terms.make_wholes.spread[bond]
+    group.first_annuity = group.end_column = FIRST_SAMPLE
+    if group.kind & HAS_RESETS:
+        enlist_resets(run)
 
 
 @lean_inline

@@ -6,17 +6,18 @@ from typing import Any
 from rectree._support.arrays import Floats
 from rectree._support.jit import lean_helper, lean_inline
 from rectree.lattice._kernels.alternating import sideways_probability, steps_back
-from rectree.lattice._kernels.kinks import clip
+from rectree.lattice._kernels.kinks import clip, correct_kinks
 from rectree.lattice._kernels.lanes import (
     LANES,
     Lanes,
     broadcast,
     lanes_of,
     load,
+    multiply_add,
     store,
     where_greater,
 )
-from rectree.pricing._engine.nodes import Nodes, add_rows, copy_rows, set_rows
+from rectree.pricing._engine.nodes import Nodes, add_rows, copy_rows
 from rectree.pricing._engine.workspace import Workspace
 from rectree.pricing._grid import DAILY_DELAY_DAYS
 
@@ -51,16 +52,21 @@ def add_expected_premium(
     """
     lines, premium, rows = work.lines[1], work.spare[0], nodes.rows
     is_make_whole, variance = lanes_of(now.is_make_whole), lanes_of(now.notice_variance)
+    extra, remaining, expected, excess = (
+        lanes_of(now.exercise_extra),
+        work.remaining,
+        lines[0],
+        lines[1],
+    )
     for row in range(rows):
-        counted = load(work.remaining, row) + lanes_of(now.exercise_extra) * load(units, row)
-        excess = counted - load(call, row)
-        store(lines[0], row, where_greater(is_make_whole, 0.0, excess, -1.0))
+        counted = multiply_add(extra, load(units, row), load(remaining, row))
+        store(expected, row, where_greater(is_make_whole, 0.0, counted - load(call, row), -1.0))
     diffusion = 0.5 * variance / (nodes.spacing * nodes.spacing)
-    _subtract_curvature(premium, lines[0], lines[0], rows, 0.5 * diffusion)
-    _subtract_curvature(lines[1], lines[0], premium, rows, diffusion)
-    set_rows(lines[0], rows, broadcast(math.inf))
-    set_rows(lines[2], rows, broadcast(0.0))
-    clip(premium, lines, (rows, LANES), (1 << LANES) - 1, 1, work.regions[-1])
+    _subtract_curvature(premium, expected, expected, rows, 0.5 * diffusion)
+    _subtract_curvature(excess, expected, premium, rows, diffusion)
+    for row in range(rows):
+        store(premium, row, max(load(excess, row), 0.0))
+    correct_kinks(premium, excess, rows, 1.0, (1 << LANES) - 1, work.regions[-1])
     if is_inside:  # the carry of this amount is mostly the growth of that expectation
         variance += DAILY_DELAY_DAYS * lanes_of(now.daily_variance)
     repeats, one = _NOTICE_STEPS * work.group[0].substeps, broadcast(1.0)
@@ -73,7 +79,12 @@ def add_expected_premium(
 def _subtract_curvature(
     result: Floats, base: Floats, curved: Floats, rows: int, size: Lanes
 ) -> None:
-    for row in range(rows):
-        middle = min(max(row, 1), rows - 2)
-        second = load(curved, middle - 1) + load(curved, middle + 1) - 2.0 * load(curved, middle)
+    """The two outer nodes take the second difference of their neighbours."""
+    lower, middle, second = load(curved, 0), load(curved, 1), broadcast(0.0)
+    for row in range(1, rows - 1):
+        upper = load(curved, row + 1)
+        second, lower, middle = lower + upper - 2.0 * middle, middle, upper
         store(result, row, load(base, row) - size * second)
+    store(result, rows - 1, load(base, rows - 1) - size * second)
+    second = load(curved, 0) + load(curved, 2) - 2.0 * load(curved, 1)
+    store(result, 0, load(base, 0) - size * second)

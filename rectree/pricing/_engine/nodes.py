@@ -6,7 +6,15 @@ from typing import Any, NamedTuple
 from rectree._support.arrays import Floats
 from rectree._support.jit import lean_helper, lean_inline
 from rectree.lattice._kernels.centred import CentredTree, level_size
-from rectree.lattice._kernels.lanes import LANES, Lanes, lanes_of, load, multiply_add, store
+from rectree.lattice._kernels.lanes import (
+    LANES,
+    Lanes,
+    broadcast,
+    lanes_of,
+    load,
+    multiply_add,
+    store,
+)
 from rectree.models import ZeroBond, lognormal_exponent, zero_price
 
 # exp(-x) is taken as the eighth power of these terms of exp(-x/8), which fall up to this x. The
@@ -90,3 +98,17 @@ def copy_rows(result: Floats, rows: int, source: Floats) -> None:
 def add_rows(result: Floats, rows: int, factor: Lanes, source: Floats) -> None:
     for row in range(rows):
         store(result, row, multiply_add(factor, load(source, row), load(result, row)))
+
+
+@lean_inline
+def dot(first: Floats, second: Floats, rows: int) -> Lanes:
+    total = broadcast(0.0)
+    for row in range(rows):
+        total = multiply_add(load(first, row), load(second, row), total)
+    return total
+
+
+@lean_inline
+def multiply_rows(result: Floats, rows: int, factors: Floats) -> None:
+    for row in range(rows):
+        store(result, row, load(result, row) * load(factors, row))

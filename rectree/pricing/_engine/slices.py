@@ -16,9 +16,9 @@ from rectree.lattice._kernels.alternating import sideways_probability
 from rectree.lattice._kernels.kinks import CALL
 from rectree.lattice._kernels.lanes import LANES, Lanes, broadcast, fill, lanes_of, store
 from rectree.market import DAYS_PER_YEAR
-from rectree.models import Dynamics, TimeSlice, own_variance, piece_on, slice_at, zero_bond
+from rectree.models import Dynamics, own_variance, piece_on, slice_at, zero_bond
 from rectree.pricing._engine.resets import fill_reset_slice
-from rectree.pricing._engine.workspace import Run, set_lanes_bond, store_bond
+from rectree.pricing._engine.workspace import Run, market_of, set_lanes_bond, store_bond
 from rectree.pricing._grid import (
     HAS_DEFAULT,
     HAS_MAKE_WHOLE,
@@ -168,7 +168,7 @@ def _fill_rights(run: Run, lane: int, side: int, right: Any, days: float, slices
             now.amount[side, lane], now.reset_accrued[lane] = price, accrued
         # A floating or make-whole amount moves with the bond, and so has next to no carry.
         has_carry = cut > 0
-        if group.kind & HAS_NODE_AMOUNTS:
+        if group.kind & (HAS_NODE_AMOUNTS | HAS_RESETS):
             has_carry &= run.terms.rights[side].floating_row[row] < 0
         if (
             group.kind & HAS_MAKE_WHOLE
@@ -220,7 +220,7 @@ def lay_out_steps(
         later = slices[(index + 1) * group.stride]
         later_variance = max(lanes_of(later.variance), variance)
         bond = zero_bond(
-            dynamics, _market(now, variance), _market(later, later_variance), drift, spread
+            dynamics, market_of(now, variance), market_of(later, later_variance), drift, spread
         )
         store_bond(step.discount, bond)
         if group.kind & HAS_DEFAULT:
@@ -244,9 +244,3 @@ def _recovery_at_ends(now: Any, later: Any, spread: Lanes) -> Lanes:
     years = (lanes_of(later.day) - lanes_of(now.day)) * (1.0 / DAYS_PER_YEAR)
     x = 0.5 * (lanes_of(now.log_discount) - lanes_of(later.log_discount) + spread * years)
     return 0.5 * years * lanes_of(now.recovery) * (15.0 + x * x) / (15.0 + 6.0 * x * x)
-
-
-@lean_inline
-def _market(now: Any, variance: Lanes) -> TimeSlice:
-    log_discount, loading = lanes_of(now.log_discount), lanes_of(now.loading)
-    return TimeSlice(lanes_of(now.day), log_discount, variance, loading, lanes_of(now.decay))

@@ -25,27 +25,13 @@ from rectree.pricing._engine.workspace import Workspace
 _CENTRED_TAIL_DEVIATIONS = 4.6
 
 
-@lean_helper
-def sweep_alternating(
-    values: Floats,
-    nodes: Nodes,
-    move: tuple[Lanes, int],
-    payment: Lanes,
-    bond: ZeroBond,
-    is_lognormal: bool,
-) -> None:
-    """Replace ``values`` by what they and ``payment`` are worth a step earlier, on the same nodes.
-
-    ``move`` is the sideways probability, and how many steps of the tree to take with it.
-    """
-    (sideways, repeats), one = move, broadcast(1.0)
-    scale = ratio = one
-    if not is_lognormal:  # the sweep itself can form a geometric sequence
-        scale = zero_price(bond, False, nodes.lowest + (nodes.size - 1) * nodes.spacing)
-        ratio = math.exp(bond.loading * nodes.spacing)
-    alternating.steps_back(values, nodes.size, sideways, repeats, payment, scale, ratio)
+@lean_inline
+def sweep_factors(nodes: Nodes, bond: ZeroBond, is_lognormal: bool) -> tuple[Lanes, Lanes]:
+    """Return the geometric sequence by which the alternating tree's sweep discounts, if it can."""
     if is_lognormal:
-        discount(values, values, nodes, bond, True)
+        return broadcast(1.0), broadcast(1.0)
+    top = nodes.lowest + (nodes.size - 1) * nodes.spacing
+    return zero_price(bond, False, top), math.exp(bond.loading * nodes.spacing)
 
 
 @lean_inline
@@ -88,9 +74,10 @@ def sweep_centred(
     bond: ZeroBond,
     is_lognormal: bool,
 ) -> None:
-    """As `sweep_alternating`, for ``columns``' values and a spare array.
+    """Replace values by what they and ``payment`` are worth a step earlier.
 
-    ``move`` is the tree, the level to arrive on, and from how many levels later.
+    ``columns`` are those and a spare array. ``move`` is the tree, the level to arrive on, and from
+    how many levels later.
     """
     (values, spare), (tree, level, repeats) = columns, move
     for done in range(repeats):

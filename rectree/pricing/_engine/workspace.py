@@ -5,19 +5,31 @@ node holds one node of each. A group can also be one valuation, copied to every 
 tree, where the lanes run along the nodes, and for a bond that remembers its fixings.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rectree._support.arrays import Floats, Records
 from rectree._support.jit import lean_inline
 from rectree.lattice._kernels.kinks import REGIONS
-from rectree.lattice._kernels.lanes import LANES, allocate_aligned, lane_record, load, store
-from rectree.models import Dynamics, ZeroBond
-from rectree.pricing._grid import Grids, Terms
+from rectree.lattice._kernels.lanes import (
+    LANES,
+    Lanes,
+    allocate_aligned,
+    lane_record,
+    lanes_of,
+    load,
+    store,
+    where_greater,
+)
+from rectree.models import Dynamics, TimeSlice, ZeroBond
+from rectree.pricing._grid import SAMPLES_RESETS, Grids, Terms
 
 _ZERO_BOND = len(ZeroBond._fields)
-OWN_ANNUITY, PAR_ANNUITY, PAR_PRINCIPAL = range(3)  # the columns of a bond that resets
+# The columns that roll back. A bond that resets may have samples, and then has three annuities.
+REMAINING, BOND, FIRST_SAMPLE = range(3)
+OWN_ANNUITY, PAR_ANNUITY, PAR_PRINCIPAL, ANNUITIES = range(4)
+_PAR_PAYMENTS = 12  # summed in one pass over the nodes
 _SPARE_ROWS = 3  # a vector read from a level's last node runs past it
 
 GROUP = lane_record(
@@ -34,12 +46,23 @@ GROUP = lane_record(
         "numeraire_lag": "f8",  # values are in units of the zero-coupon bond due in so many days
         "centre": "f8",  # the node at which the state is 0
         "fixing": "f8",  # the rate of the running coupon, for a group that remembers it
+        "reset_margin": "f8",
+        "reset_floor": "f8",
+        "par_row": "i8",  # the next to be summed
+        "period": "i8",  # how many resets, from the last, the induction has come to
+        "first_sample": "f8",  # the node of the lowest, at the reset in hand
+        "sample_stride": "f8",  # nodes from one to the next
     },
     shared={
         "used": "i8",  # lanes
         "kind": "i8",
         "sides": "i8",  # a bit for each side on which any lane has rights
         "has_extras": "i8",  # in any lane
+        "has_floors": "i8",  # on a reset, in any lane
+        "first_annuity": "i8",  # of the columns
+        "end_column": "i8",  # of those that roll back
+        "goes_forward": "i8",
+        "sample_overhang": "f8",  # how many strides beyond the samples their curve is followed
         "cuts": "i8",  # slices to a level
         "slice_count": "i8",
         # The rest are of the refinement in hand.
@@ -75,7 +98,7 @@ SLICE = lane_record(
         "exercise_extra": "f8",  # the part of a call's amount that is the group's extra
         "recovery": "f8",  # points a year, from now to the next slice
         "resets": "f8",  # 1 if a rate is set now
-        "annuity_payments": 3,  # by column
+        "annuity_payments": ANNUITIES,  # by column
         "reset_accrued": "f8",  # what a call pays for each unit of the running rate
         # What the forward induction finds.
         "neutral_mean": "f8",  # of the state plus its drift, under the risk-neutral measure
@@ -109,15 +132,22 @@ PAYOFF = lane_record(
     },
     shared={"floats": "i8"},
 )
+# For each lane, a row of `ParBonds`, the market on its day, and its price from node to node.
+PAR_PAYMENT = lane_record(
+    dict.fromkeys(("years", "principal", "weight", "price", "ratio"), "f8")
+    | {"day": "f8", "log_discount": "f8", "loading": "f8", "bond": _ZERO_BOND}
+)
 
 
 class Workspace(NamedTuple):
     group: Records  # one
     payoff: Records  # one
+    par_payments: Records
     slices: Records
     steps: Records
     regions: Records  # by step; the last is spare
     # By node, flat.
+    columns: Floats  # [column, node]. The next two are among them.
     values: Floats  # of the bond; going forward, the risk-neutral probabilities
     remaining: Floats  # what a make-whole call counts; going forward, the state prices
     units: Floats
@@ -125,9 +155,13 @@ class Workspace(NamedTuple):
     spare: Floats  # [2, node]
     lines: Floats  # [2, 3, node]: two sets for `clip`
     kept: Floats  # [2, node]: before and after a floating period that is taken fixing by fixing
-    annuities: Floats  # [column, node]
     history: Floats  # [step, node]: discounted values, if the forward induction needs them
     variances: Floats  # by level of a centred tree
+    # By sample, and then by lane.
+    sample_weights: Floats
+    sample_values: Floats
+    running_rates: Floats  # of the period in hand; the floor comes last
+    sample_rates: Floats  # [period, sample, lane]
 
 
 class Run(NamedTuple):
@@ -146,27 +180,58 @@ class Room(NamedTuple):
     regions: int
     history_steps: int = 0
     tree_levels: int = 0
+    periods: int = 0  # between resets, if they are sampled
 
 
-def allocate_workspace(room: Room) -> Workspace:
-    width = (room.rows + _SPARE_ROWS) * LANES
-    group, payoff, slices, steps, regions, by_node, history, variances = allocate_aligned(
+def allocate_workspace(room: Room, sample_weights: Floats) -> Workspace:
+    width, samples = (room.rows + _SPARE_ROWS) * LANES, len(sample_weights)
+    *tables, by_node, history, variances, by_sample = allocate_aligned(
         ((1,), GROUP),
         ((1,), PAYOFF),
+        ((_PAR_PAYMENTS,), PAR_PAYMENT),
         ((room.slices,), SLICE),
         ((room.slices,), STEP),
         ((room.regions + 1,), REGIONS),
-        ((17, width), np.float64),
+        ((12 + FIRST_SAMPLE + samples + 1 + ANNUITIES, width), np.float64),
         ((room.history_steps, width), np.float64),
         ((room.tree_levels,), np.float64),
+        ((3 + room.periods, samples + 1, LANES), np.float64),
     )
     if room.tree_levels:  # the lanes beyond a level's last node are worked on too
         by_node[:] = 0.0
-    by_node[3] = 1.0
-    spare, lines, kept = by_node[4:6], by_node[6:12].reshape(2, 3, width), by_node[12:14]
-    tables = group, payoff, slices, steps, regions
-    columns = *by_node[:4], spare, lines, kept, by_node[14:]
-    return Workspace._make((*tables, *columns, history, variances))
+    by_node[1], by_sample[:] = 1.0, 0.0
+    columns, lines = by_node[12:], by_node[4:10].reshape(2, 3, width)
+    named = columns, columns[BOND], columns[REMAINING], by_node[0], by_node[1]
+    scratch = by_node[2:4], lines, by_node[10:12], history, variances
+    sampled = sample_weights, by_sample[0], by_sample[1], by_sample[2:]
+    return Workspace._make((*tables, *named, *scratch, *sampled))
+
+
+@lean_inline
+def sample_regions(work: Workspace, sample: int, index: int) -> Any:
+    """Return where to note a sample's exercise on a step. Only a forward induction reads it."""
+    group = work.group[0]
+    is_kept = group.goes_forward and group.kind & SAMPLES_RESETS
+    return work.regions[(1 + sample) * (group.step_count + 1) + index if is_kept else -1]
+
+
+@lean_inline
+def market_of(now: Any, variance: Lanes) -> TimeSlice:
+    log_discount, loading = lanes_of(now.log_discount), lanes_of(now.loading)
+    return TimeSlice(lanes_of(now.day), log_discount, variance, loading, lanes_of(now.decay))
+
+
+@lean_inline
+def correction_share(step: Any) -> Lanes:
+    """Return 1 for a lane whose distribution spans several nodes, and so has a sum to correct."""
+    spacing = lanes_of(step.spacing)
+    return where_greater(2.0 * lanes_of(step.variance), spacing * spacing, 1.0, 0.0)
+
+
+@lean_inline
+def neutral_offset(now: Any, step: Any) -> Lanes:
+    """Return by how many spacings the risk-neutral measure lies above that of the nodes."""
+    return (lanes_of(now.neutral_mean) - lanes_of(step.drift)) / lanes_of(step.spacing)
 
 
 @lean_inline

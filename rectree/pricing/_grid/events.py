@@ -33,6 +33,8 @@ LEVEL = np.dtype(
         ("make_whole_payment", "f8"),  # what a make-whole amount books on it
         ("variance", "f8"),  # of the state
         ("band_variance", "f8"),  # the variance that the band of nodes must cover
+        ("deviation_nodes", "f4"),  # spacings to a standard deviation of the state
+        ("measure_shift", "f4"),  # how far the state prices' mean lies below 0, in deviations
         ("next_flow", "i4"),  # the first row of `CashFlows` that is booked after this day
         ("next_fixing", "i4"),  # the first row of `FloatingCoupons` that fixes on or after it
         ("next_par_row", "i4"),  # the first row of `ParBonds` that is booked after this day

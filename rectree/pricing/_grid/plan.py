@@ -26,6 +26,7 @@ HAS_MAKE_WHOLE_NOTICE = 16
 REMEMBERS_FIXINGS = 32  # a right can be exercised inside a floating period
 HAS_RESETS = 64
 HAS_DEFAULT = 128  # with a recovery; the rest of default is only a spread
+SAMPLES_RESETS = 256  # a call can be exercised between two resets
 
 GRID = np.dtype(
     [
@@ -45,6 +46,7 @@ GRID = np.dtype(
         ("centre", "f8"),  # where the state is 0, as a share of the band
         ("first_spacing", "f8"),  # in standard deviations of the last level
         ("measure_shift", "f8"),
+        ("slope_share", "f8"),  # its price's response to rates, against a fixed bond's
         # For errors that every refinement shares, in points: of exercise, and of the model's bonds.
         ("allowance", "f8"),
         ("bond_allowance", "f8"),
@@ -56,6 +58,7 @@ GRID = np.dtype(
 )
 
 _TYPICAL_LEVELS = 36
+_RESET_SLOPE_SHARE, _FLOORED_SLOPE_SHARE = 0.1, 0.4  # resets hold a bond near par
 # In points. A right inside a floating period is not moved to daily exercise, and the kinks of a cap
 # or floor in what it pays are not corrected.
 _FIXING_ALLOWANCE = 0.001
@@ -131,7 +134,10 @@ def _plan(
         last_par_row = terms.par_bonds.offsets[bond + 1] - 1
         resets = last_par_row >= terms.par_bonds.offsets[bond]
         grid.end_day = terms.flows.pay_day[grid.end_flow - 1]
+        grid.slope_share = 1.0
         if resets:
+            has_floor = terms.floating.floor[terms.floating.offsets[bond]] > -math.inf
+            grid.slope_share = _FLOORED_SLOPE_SHARE if has_floor else _RESET_SLOPE_SHARE
             grid.end_day = max(grid.end_day, terms.par_bonds.pay_day[last_par_row])
         if len(unit_variance):
             pieces = wanted.pieces.table[wanted.pieces.firsts[index] :]
@@ -147,12 +153,14 @@ def _plan(
             table, row = terms.rights[side], grid.first_right[side]
             if row < grid.end_right[side]:
                 note_rights(table, clocks, side, grid, plan.levels, plan.rights)
-                kind |= REMEMBERS_FIXINGS * _needs_past_fixings(table, side, terms.floating, grid)
+                if _needs_past_fixings(table, side, terms.floating, grid):
+                    kind |= SAMPLES_RESETS if resets else REMEMBERS_FIXINGS
                 kind |= HAS_NODE_AMOUNTS * (side == PUT and table.delay_days[row] != grid.lag_days)
         kind |= HAS_SUBSTEPS * (grid.is_american or dynamics.is_lognormal)
         kind |= HAS_UNITS * (grid.lag_days > 0 and dynamics.is_lognormal)
         kind |= grid.has_make_whole * (HAS_MAKE_WHOLE | HAS_MAKE_WHOLE_NOTICE * (grid.lag_days > 0))
-        grid.allowance += _FIXING_ALLOWANCE if kind & REMEMBERS_FIXINGS else 0.0
+        if kind & REMEMBERS_FIXINGS or (kind & SAMPLES_RESETS and grid.is_american):
+            grid.allowance += _FIXING_ALLOWANCE
         grid.kind, first_level = kind, first_level + grid.level_count
         grid.bond_allowance = _bond_allowance(dynamics, terms, grid, plan.levels)
         choose_band(dynamics, grid, plan.levels[grid.first_level : first_level], grid.end_day)

@@ -58,7 +58,8 @@ def choose_band(dynamics: Dynamics, grid: Any, levels: Records, last_pay_day: in
 @lean_inline
 def _nodes_per_deviation(grid: Any, levels: Records) -> float:
     first, last = levels[0], levels[len(levels) - 1]
-    fewest = _MIN_NODES_PER_DEVIATION + _NODES_PER_MEASURE_SHIFT * min(grid.measure_shift, 1.0)
+    slope = min(grid.measure_shift, 1.0) * grid.slope_share
+    fewest = _MIN_NODES_PER_DEVIATION + _NODES_PER_MEASURE_SHIFT * slope
     if not last.variance > first.variance:
         return fewest
     steps_to_the_last = (len(levels) - 1) * last.variance / (last.variance - first.variance)
@@ -89,6 +90,7 @@ def _measure_shift(dynamics: Dynamics, grid: Any, levels: Records, last_pay_day:
         level, earlier_loading = levels[index], loading
         loading = interpolate(dynamics.loading, level.day + grid.lag_days)
         drift += (loading - earlier_loading) * level.variance
+        level.measure_shift = drift / math.sqrt(level.variance) if level.variance else 0.0
         shift = drift + (dynamics.loading[last_pay_day] - loading) * level.variance
         if level.band_variance > 0.0:
             widest = max(widest, shift * shift / level.band_variance)
@@ -105,6 +107,7 @@ def _place_coarsenings(
     """
     last = levels[len(levels) - 1]
     covered, widest, last.coarsenings = last.band_variance, 1.0, 0
+    last.deviation_nodes = 1.0 / last_spacing
     for index in range(len(levels) - 2, -1, -1):
         level, later = levels[index], levels[index + 1]
         level.coarsenings = 0
@@ -119,6 +122,7 @@ def _place_coarsenings(
                 if _COARSENING_MARGIN * (coarse - 0.25 * covered) * last_spacing**2 > 3.0 * room:
                     break
                 level.coarsenings, covered = level.coarsenings + 1, 0.25 * covered
+        level.deviation_nodes = math.sqrt(level.variance / covered) / last_spacing if covered else 0
         if level.is_decision and covered > widest * level.band_variance:
             rate_variance = level.variance * interpolate(dynamics.decay, level.day) ** 2
             if rate_variance > _NEGLIGIBLE_RATE_VARIANCE:

@@ -42,6 +42,9 @@ _STEPS_A_FLOATING_PERIOD = 6
 # notice than this it is a barrier, whose value goes with the root of the time between chances.
 _LEAST_SMOOTHING_NOTICE_DAYS = 5
 _MAKE_WHOLE_DOUBLING_DAYS = 600.0
+_RESET_VARIANCE_FACTOR = 4.0
+_SHARE_SINCE_RESET = 0.35
+_LEAST_RESET_STEP_DAYS = 184
 _MAX_RECOVERY_STEP_DAYS = 185.0  # a step's recovery is taken at one forward rate
 _MIN_STEP_DAYS = 1.0 / 64.0
 _STEP_SLACK = 0.05  # a step may be this much too long, rather than be split in two
@@ -92,11 +95,15 @@ def lay_out_days(
         terms.par_bonds.offsets[bond + 1],
     )
     recovers = terms.recovery_rates[bond] > 0.0
-    runs_to_the_end = dynamics.is_lognormal or grid.has_make_whole or recovers or par_row < par_end
+    resets = par_row < par_end
+    last_call = calls.last_day[call_side.end_row - 1] if call < call_side.end_row else 0
+    last_fixing = floating.start_day[fixing_end - 1] if fixing < fixing_end else 0
+    runs_to_the_end = dynamics.is_lognormal or grid.has_make_whole or recovers
+    runs_to_the_end |= resets and last_call > last_fixing
     last_day = max(
-        calls.last_day[call_side.end_row - 1] if call < call_side.end_row else 0,
+        last_call,
         puts.last_day[put_side.end_row - 1] if put < put_side.end_row else 0,
-        floating.start_day[fixing_end - 1] if fixing < fixing_end else 0,
+        last_fixing,
         grid.end_day - lag_days if runs_to_the_end else 0,
     )
     make_whole_end = terms.make_wholes.end_day[bond] - lag_days if grid.has_make_whole else -1
@@ -106,10 +113,12 @@ def lay_out_days(
 
     day = 0.0 if grid.is_centred or dynamics.is_lognormal else first_decision
     opening, scale = _NEVER, _CENTRED_SHARE if grid.is_centred else 1.0
+    books_coupons, reset_variance = False, 0.0
     for index in range(grid.first_level, len(levels)):
         level = levels[index]
         level.day, level.variance = day, interpolate(dynamics.variance, day)
         level.band_variance, level.is_decision, level.fixes = level.variance, False, False
+        level.measure_shift = 0.0
         if grid.has_make_whole:  # its amount is set at redemption
             level.band_variance = interpolate(dynamics.variance, day + lag_days)
         while flow < flow_end and flows.pay_day[flow] - lag_days <= day:
@@ -129,7 +138,11 @@ def lay_out_days(
         next_fixing = _day_of(floating.start_day, fixing, fixing_end)
         end = min(_next_booking(flows, flow, grid), next_fixing, next_call, next_put)
         end = min(end, last_day, breaks.of_volatility[int(day)])
-        end = min(end, _day_of(par.pay_day, par_row, par_end) - lag_days)
+        # A Gaussian model sums a period's coupons at its reset. Only a later call needs them singly.
+        books_coupons = not level.fixes and (books_coupons or level.is_decision)
+        if books_coupons or dynamics.is_lognormal:
+            end = min(end, _day_of(par.pay_day, par_row, par_end) - lag_days)
+        reset_variance = level.variance if level.fixes and resets else reset_variance
         is_open = call_is_open or put_is_open
         longest = _MAX_RECOVERY_STEP_DAYS if recovers else _NEVER
         if day < make_whole_end:
@@ -154,6 +167,14 @@ def lay_out_days(
         )
         is_gentle = next_kink < min(next_fixing, next_put) and _opens_for_long(calls, call)
         allowed = _allowed_variance(dynamics, level, grid.end_day)
+        allowed *= _RESET_VARIANCE_FACTOR if resets and not dynamics.is_lognormal else 1.0
+        if reset_variance and next_call + lag_days < next_fixing and next_call < _NEVER:
+            since = dynamics.variance[int(next_call)] - reset_variance
+            half_year = (
+                dynamics.variance[min(int(day) + _LEAST_RESET_STEP_DAYS, grid.end_day)]
+                - level.variance
+            )
+            allowed = min(allowed, max(_SHARE_SINCE_RESET * since, half_year))
         if next_kink < _NEVER:
             share = _SHARE_BEFORE_AMERICAN if is_gentle else _SHARE_BEFORE_KINK
             allowed = min(allowed, scale * share * _variance_at(dynamics, level, next_kink))

@@ -211,11 +211,11 @@ def _add_bullets(found: Solution, is_sound: Flags, tolerance: float) -> None:
     """Find the dirty prices without calls and puts, at the same spreads."""
     valuer, (dirty, error, *_, bullet, other_price), bonds = found.valuer, found.prices, found.bonds
     batch, has_rights = valuer.batch, valuer.has_calls | valuer.has_puts
-    on_curve = batch.curve_prices(
-        bonds, found.spreads, np.where(np.isnan(other_price), np.nan, dirty)
-    )
-    bullet[:] = np.where(has_rights, on_curve, dirty)
-    on_tree = np.flatnonzero(is_sound & has_rights & batch.has_clipped_coupons[bonds])
+    is_clipped, bullet[:] = batch.has_clipped_coupons[bonds], dirty
+    on_curve = (has_rights & ~is_clipped).nonzero()[0]
+    taxed_at = np.where(np.isnan(other_price), np.nan, dirty)[on_curve]
+    bullet[on_curve] = batch.curve_prices(bonds[on_curve], found.spreads[on_curve], taxed_at)
+    on_tree = (is_sound & has_rights & is_clipped).nonzero()[0]
     if len(on_tree):
         unquoted = bullet[on_tree] = np.full(len(on_tree), np.nan)
         spreads = found.spreads[on_tree]

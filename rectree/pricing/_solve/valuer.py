@@ -1,5 +1,6 @@
 """Values bonds on grids that stay fixed while the spread, the curve or the volatility moves."""
 
+import copy
 import functools
 from enum import Enum
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from rectree.lattice import extrapolation_weights
 from rectree.lattice._kernels.lanes import LANES
 from rectree.models import Dynamics
 from rectree.pricing._engine import (
+    MOST_SAMPLES,
     Engine,
     Extras,
     Outcomes,
@@ -24,6 +26,7 @@ from rectree.pricing._grid import (
     HAS_MAKE_WHOLE,
     MAX_MEASURE_SHIFT,
     REMEMBERS_FIXINGS,
+    SAMPLES_RESETS,
     Wanted,
     find_breaks,
     plan_grids,
@@ -38,6 +41,7 @@ _MAX_REFINED_ROWS = 1.2e8  # about a second
 _MAX_REFINED_STEPS = 50_000  # whose tables take 200 MB
 _MAX_CENTRED_ROWS = 4.5e7  # which keeps within the limit on a tree's nodes
 _CROSS_CHECK_MARGIN = 2.0  # the other tree may err the same way
+_SAMPLING_MARGIN = 2.0
 _FORWARD_SUBSTEPS = (2, 4)
 _MAX_FORWARD_REFINEMENT = 4
 _MAX_HISTORY_ROWS = 400_000  # 50 MB
@@ -115,7 +119,10 @@ class Valuer:
         )
         breaks = find_breaks(batch.model, batch.curve, batch.horizon_days)
         plan = plan_grids(batch.terms, batch.dynamics, breaks, wanted)
-        self._engine = Engine(plan, batch.terms, is_centred, batch.cancelled)
+        self._is_sampled = np.zeros(len(bonds), bool)
+        self._is_sampled[on_tree] = plan.grids["kind"] & SAMPLES_RESETS
+        samples = min(2 * layout.refinement + 1, MOST_SAMPLES - 4) * bool(self._is_sampled.any())
+        self._engine = Engine(plan, batch.terms, is_centred, batch.cancelled, samples)
         self._grid_rows = np.cumsum(on_tree) - 1
         # By bond. One that needs no tree has a grid of zeros, and all its payments are certain.
         self.grids = plan.grids
@@ -136,7 +143,7 @@ class Valuer:
 
     def needs_even_nodes(self) -> Flags:
         """Flag the grids that only the alternating tree can take."""
-        return self.grids["kind"] & (HAS_MAKE_WHOLE | REMEMBERS_FIXINGS) > 0
+        return self.grids["kind"] & (HAS_MAKE_WHOLE | REMEMBERS_FIXINGS | SAMPLES_RESETS) > 0
 
     def can_refine(self) -> Flags:
         finer = 2 * self.layout.refinement
@@ -182,6 +189,13 @@ class Valuer:
             error += self.grids["allowance"][chosen] * is_exercised
             error += self.grids["bond_allowance"][chosen]
             error = np.where(on_tree, error + self.batch.dynamics.fit_error * np.abs(dirty), 0.0)
+            if self._engine.samples and (some := self._is_sampled[chosen]).any():
+                part = moved and moved._replace(origins=moved.origins[some])
+                taxed = None if taxed_at is None else taxed_at[some]
+                closer = self._better_sampled.dirty_prices(
+                    chosen[some], spreads[some], part, 1, taxed
+                )
+                error[some] += _SAMPLING_MARGIN * np.abs(closer - values[some, 0])
             if self.batch.has_adjusted:
                 error += slope_errors(self.batch.book, self.bonds[chosen], dirty) * is_exercised
                 error[self.diverges(chosen, spreads, moved)] = np.nan
@@ -198,6 +212,13 @@ class Valuer:
     def _cross_check(self) -> "Valuer":
         """The centred tree converges too slowly to judge itself, and the other costs little."""
         return self._in_layout(lattice="alternating", refinement=2 * self.layout.refinement)
+
+    @functools.cached_property
+    def _better_sampled(self) -> "Valuer":
+        """The same grids with more samples of each reset, which show what fewer leave out."""
+        valuer, samples = copy.copy(self), min(2 * self._engine.samples + 1, MOST_SAMPLES)
+        valuer._engine = self._engine._replace(samples=samples)
+        return valuer
 
     def _in_layout(self, **changes: Any) -> "Valuer":
         return Valuer(self.batch, self.bonds, self.layout._replace(**changes))
@@ -317,7 +338,8 @@ class Valuer:
         """
         on_tree = self.needs_tree[chosen]
         if on_tree.any():
-            engine = self._engine._replace(is_centred=False)
+            sampled = self._better_sampled if self._engine.samples else self
+            engine = sampled._engine._replace(is_centred=False)
             book, bonds = self.batch.book, self.bonds[chosen[on_tree]]
             log_discount = self.batch.dynamics.log_discount
             terms = issuers_terms(
