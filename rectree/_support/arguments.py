@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import functools
 import inspect
 import math
 import numbers
@@ -16,7 +17,7 @@ from rectree._support.errors import InputError, UnknownKeywordError
 
 def from_keywords(keywords: Mapping[str, Any], *kinds: Any) -> list[Any]:
     """Share keyword arguments out among some dataclasses, and build each. None may be left over."""
-    fields = [[field.name for field in dataclasses.fields(kind)] for kind in kinds]
+    fields = [_field_names(kind) for kind in kinds]
     known = [name for names in fields for name in names]
     for name in keywords:
         if name not in known:
@@ -27,6 +28,11 @@ def from_keywords(keywords: Mapping[str, Any], *kinds: Any) -> list[Any]:
         kind(**{name: keywords[name] for name in names if name in keywords})
         for kind, names in zip(kinds, fields, strict=True)
     ]
+
+
+@functools.cache
+def _field_names(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]
 
 
 def finite_number(name: str, value: Any, *, at_least: float = -math.inf) -> float:

@@ -1,6 +1,7 @@
 """Limits on input, set above real use so that a typing slip is refused rather than run."""
 
 MAX_MATURITY_YEARS = 120
+MAX_CUT_OFF_YEARS = 480  # of a perpetual
 MAX_SCHEDULE_ENTRIES = 20_000
 MAX_NOTICE_DAYS = 366
 MAX_RESET_YEARS = 30

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -95,7 +96,7 @@ class Book:
         failed = np.flatnonzero(np.isin(chosen, list(self._errors))).tolist()
         return self._of(len(chosen), columns, {row: self._errors[chosen[row]] for row in failed})
 
-    @property
+    @cached_property
     def columns(self) -> tuple[str, ...]:
         """The names of the columns that were given."""
         return tuple(filter(self._columns.__contains__, COLUMNS))
@@ -191,7 +192,7 @@ def column_of(book: Book, name: str) -> Any:
         return book._columns[name]
     kind = COLUMNS[name].kind
     if kind in _EMPTY_CELLS:
-        return _EMPTY_CELLS[kind].repeat(len(book))
+        return _EMPTY_CELLS[kind].repeat(book._size)
     return Schedules(np.zeros(len(book) + 1, np.int64), np.empty(0, "datetime64[D]"), np.empty(0))
 
 

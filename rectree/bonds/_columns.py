@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -65,6 +65,7 @@ class Column:
         }
 
 
+@lru_cache(maxsize=1024)
 def _squeezed(text: str) -> str:
     return re.sub(r"[\s_/():]|(?<=\w)-|\.(?!\d)", "", text.lower()).replace("actual", "act")
 

@@ -5,7 +5,6 @@ import datetime
 import numpy as np
 
 from rectree._support.arrays import Flags, Ints, Records
-from rectree._support.limits import MAX_MATURITY_YEARS
 from rectree.bonds._book import Book, column_of
 from rectree.bonds._columns import COLUMNS, DIRTY, NOT_GIVEN, PRESETS
 from rectree.bonds._layout import ENTRY, EVER, NEVER, RIGHT_TERMS, TERMS, BookTerms
@@ -79,7 +78,7 @@ def frequencies(book: Book) -> Ints:
 
 
 def book_terms(
-    book: Book, date: datetime.date, is_usable: Flags, ignores_make_whole: bool
+    book: Book, date: datetime.date, is_usable: Flags, ignores_make_whole: bool, most_years: int
 ) -> BookTerms:
     """Return the kernel's input. The records of rows that are not usable mean nothing."""
     given = set(book.columns)
@@ -89,7 +88,7 @@ def book_terms(
     terms["is_usable"] = is_usable
     if "preset" in given:
         _apply_presets(terms, book)
-    is_open = _apply_calendars(terms, book, date)
+    is_open = _apply_calendars(terms, book, date, most_years)
     with np.errstate(invalid="ignore"):  # a refused row may hold anything
         for name in given & _COPIED:
             _copy(terms, name, book, name)
@@ -161,10 +160,10 @@ def calendar_names(book: Book) -> np.ndarray:
     return np.where(is_own, own, by_preset[column_of(book, "preset")])
 
 
-def _apply_calendars(terms: Records, book: Book, date: datetime.date) -> Flags:
+def _apply_calendars(terms: Records, book: Book, date: datetime.date, most_years: int) -> Flags:
     """Point each bond at a row of the table of business days, and return that table."""
     rows = {calendar_codes(WEEKENDS): 0}
-    last_year = date.year + MAX_MATURITY_YEARS
+    last_year = date.year + most_years
     if "calendar" in book or "preset" in book:
         names = calendar_names(book)
         has_calendar = np.zeros(len(book), bool)

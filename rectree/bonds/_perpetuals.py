@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 
 from rectree._support.arrays import Flags
-from rectree._support.limits import MAX_MATURITY_YEARS, MAX_RESET_YEARS
+from rectree._support.limits import MAX_RESET_YEARS
 from rectree.bonds._book import Book, column_of, with_columns
 from rectree.bonds._columns import PERPETUAL
 
@@ -19,8 +19,8 @@ def are_perpetual(book: Book) -> Flags:
     return column_of(book, "maturity") == PERPETUAL
 
 
-def cut_off(book: Book, date: datetime.date) -> Book:
-    """Give each perpetual a far coupon date as its maturity, or none if it has no coupon dates."""
+def cut_off(book: Book, date: datetime.date, years: int) -> Book:
+    """Give each perpetual a coupon date within ``years`` as its maturity, or none if it has none."""
     is_perpetual = are_perpetual(book)
     if not is_perpetual.any():
         return book
@@ -32,7 +32,7 @@ def cut_off(book: Book, date: datetime.date) -> Book:
     is_late_february = (months.astype(np.int64) % 12 == 1) & (days.astype(np.int64) >= 27)
     tenors = np.fmin(np.fmax(12.0 * column_of(book, "reset_years"), 1.0), 12.0 * MAX_RESET_YEARS)
     cycle = np.lcm(np.rint(tenors).astype(np.int64), np.where(is_late_february, _LEAP_MONTHS, 12))
-    last_month = np.datetime64(date, "M") + 12 * MAX_MATURITY_YEARS - 1
+    last_month = np.datetime64(date, "M") + 12 * years - 1
     cycles = (last_month - months).astype(np.int64) // cycle
     ends = (months + cycle * cycles).astype("datetime64[D]") + days
     columns = {"maturity": np.where(is_perpetual, ends, column_of(book, "maturity"))}

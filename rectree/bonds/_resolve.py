@@ -7,6 +7,7 @@ from typing import Any, get_type_hints
 import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
+from rectree._support.limits import MAX_MATURITY_YEARS
 from rectree.bonds._book import Book, column_of
 from rectree.bonds._checks import message
 from rectree.bonds._defaults import book_terms
@@ -68,19 +69,24 @@ _FAULTS = {
 
 
 def resolve(
-    book: Book, date: datetime.date, make_whole: str = "price"
+    book: Book,
+    date: datetime.date,
+    make_whole: str = "price",
+    cut_off_years: int = MAX_MATURITY_YEARS,
 ) -> tuple[ResolvedBook, dict[int, str]]:
     """Lay out what each bond pays after settlement, and when it can be called or put.
 
     Also return ``"column: cause"`` for each row that cannot be priced. Such a row has no flows.
     With ``make_whole="ignore"``, a call exists only on the days on which it is not make-whole.
+    A perpetual is laid out for up to ``cut_off_years``.
     """
     ignores_make_whole = make_whole == "ignore"
-    is_perpetual, book = are_perpetual(book), cut_off(book, date)
+    is_perpetual, book = are_perpetual(book), cut_off(book, date, cut_off_years)
     size, errors = len(book), row_errors(book, date, ignores_make_whole, is_perpetual)
     is_usable = np.ones(size, bool)
-    is_usable[list(errors)] = False
-    terms = book_terms(book, date, is_usable, ignores_make_whole)
+    if errors:
+        is_usable[list(errors)] = False
+    terms = book_terms(book, date, is_usable, ignores_make_whole, cut_off_years)
     flow_rows, floating_rows, par_rows, call_rows, put_rows, most_rows = count_rows(terms)
     room = ResolvedBook(
         flows=_allocated(CashFlows, size, flow_rows),
@@ -133,16 +139,27 @@ def _row_types(table: Any) -> list[type]:
 
 def _allocated(table: Any, bonds: int, rows: int) -> Any:
     """Make room for ``rows`` in one block, which the allocator reuses where it would not many."""
+    offsets = np.zeros(bonds + 1, np.int64)
+    return table._make((offsets, *(_columns(table, rows) if rows else _no_columns(table))))
+
+
+def _columns(table: Any, rows: int) -> list[np.ndarray]:
     kinds = _row_types(table)
     reals = np.empty((len(kinds), rows))
     views = {np.float64: reals, np.int64: reals.view(np.int64), np.bool_: reals.view(np.bool_)}
-    columns = [views[kind][index] for index, kind in enumerate(kinds)]
-    return table(np.zeros(bonds + 1, np.int64), *columns)
+    return [views[kind][index] for index, kind in enumerate(kinds)]
+
+
+@functools.cache
+def _no_columns(table: Any) -> list[np.ndarray]:
+    return _columns(table, 0)
 
 
 def _trimmed(table: Any) -> Any:
-    used = slice(table.offsets[-1])
-    return table._make([table.offsets, *(column[used] for column in table[1:])])
+    if not len(table[1]):
+        return table
+    used = slice(int(table.offsets[-1]))
+    return table._make([table.offsets, *[column[used] for column in table[1:]]])
 
 
 @functools.lru_cache(maxsize=16)

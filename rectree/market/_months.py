@@ -3,12 +3,15 @@
 import numpy as np
 
 from rectree._support.jit import lean_inline
+from rectree._support.limits import MAX_CUT_OFF_YEARS
 
-# Terms may be dated within these years. The table reaches further, for the periods around them.
+# Terms may be dated within these years. The table reaches further, for perpetuals and for the
+# periods around them.
 FIRST_YEAR, LAST_YEAR = 1900, 2330
 MONTH_END = 31  # as a day of the month on which to roll
 
-_MONTHS = np.arange(f"{FIRST_YEAR - 10}-01", f"{LAST_YEAR + 10}-01", dtype="datetime64[M]")
+_END_YEAR = LAST_YEAR + MAX_CUT_OFF_YEARS
+_MONTHS = np.arange(f"{FIRST_YEAR - 10}-01", f"{_END_YEAR}-01", dtype="datetime64[M]")
 _MONTH_STARTS = _MONTHS.astype("datetime64[D]").astype(np.int32)
 FIRST_DAY = int(_MONTH_STARTS[0])
 _MONTHS_A_DAY = 12.0 / 365.2425

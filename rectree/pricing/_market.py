@@ -2,6 +2,7 @@
 
 import datetime
 import difflib
+import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, cast
@@ -16,6 +17,7 @@ from rectree.models import HullWhite, PerBondHullWhite, ShortRateModel
 
 Models = ShortRateModel | Mapping[str, ShortRateModel]
 
+_DEFAULT_MODEL = HullWhite()
 _LISTED_NAMES = 12
 
 
@@ -85,15 +87,20 @@ def checked_market(curve: Any, model: Any) -> ShortRateModel:
         raise InputError("model: put a model for each curve in the rectree.Market")
     if isinstance(curve, Market) and curve.models and model is not None:
         raise InputError("model: the market has its own. Give it in only one of the two places")
-    return next(iter(market_of(curve, model).models.values()))
+    return market_of(curve, model)._models[0]
 
 
 def market_of(curve: Curve | Market, model: Models | None) -> Market:
     """Return a market with models: its own if it has any, or else ``model``, or the default."""
     if isinstance(curve, Market) and curve._models:
         return curve
-    curves = curve.curves if isinstance(curve, Market) else curve
-    return Market(curves, HullWhite() if model is None else model)
+    model = _DEFAULT_MODEL if model is None else model
+    if isinstance(curve, Curve) and isinstance(model, ShortRateModel):
+        return _market_of_one(curve, model)
+    return Market(curve.curves if isinstance(curve, Market) else curve, model)
+
+
+_market_of_one = functools.lru_cache(maxsize=1)(Market)  # for a loop over bonds
 
 
 def describe_each(by_name: Mapping[str, str]) -> str:
@@ -111,9 +118,9 @@ def parts_of(book: Book, market: Market) -> tuple[list[Part], dict[int, str]]:
         found = {cell: _position(names, cell) for cell in set(cells)}
         picks = np.fromiter(map(found.__getitem__, cells), np.int64, len(cells))
         causes = {cell: _unknown(names, cell) for cell in found if found[cell] < 0}
-        errors = {row: causes[cells[row]] for row in np.flatnonzero(picks < 0).tolist()}
+        errors = {row: causes[cells[row]] for row in (picks < 0).nonzero()[0].tolist()}
     parts = [
-        Part(np.flatnonzero(picks == position), curve, model, name)
+        Part((picks == position).nonzero()[0], curve, model, name)
         for position, (name, curve, model) in enumerate(
             zip(names, market._curves, market._models, strict=True)
         )

@@ -5,7 +5,7 @@ import threading
 import numpy as np
 
 from rectree._support.arrays import Floats, Ints
-from rectree._support.limits import MAX_PRICE
+from rectree._support.limits import MAX_MATURITY_YEARS, MAX_PRICE
 from rectree.bonds import Book, ResolvedBook, resolve
 from rectree.market import Curve
 from rectree.models import ShortRateModel
@@ -21,7 +21,7 @@ from rectree.pricing._analytics import (
 )
 from rectree.pricing._notes import Notes
 from rectree.pricing._settings import COMPOUNDINGS_A_YEAR, Settings
-from rectree.pricing._solve import Batch, Solution, SpreadQuotes, solutions
+from rectree.pricing._solve import Batch, Solution, SpreadQuotes, can_double_cut_off, solutions
 from rectree.pricing._warnings import note_inputs, note_quote_units, note_vague_spreads
 
 Columns = dict[str, np.ndarray]
@@ -35,26 +35,38 @@ _PRICE_COLUMNS = (
     "oas_bp",
     "error_estimate",
 )
+_UP_TO_THE_FIRST_CUT_OFF = {"call_probability", "expected_life"}  # as lists of cash flows are
 _MAY_BE_EMPTY = ("workout_date", "yield_to_call", "yield_to_put")
 
 
 def price_rows(
-    book: Book, curve: Curve, model: ShortRateModel, settings: Settings, cancelled: threading.Event
+    book: Book,
+    curve: Curve,
+    model: ShortRateModel,
+    settings: Settings,
+    cancelled: threading.Event,
+    cut_off_years: int = MAX_MATURITY_YEARS,
 ) -> Columns:
-    resolved, errors = resolve(book, curve.date, settings.make_whole)
+    resolved, errors = resolve(book, curve.date, settings.make_whole, cut_off_years)
     columns, notes = _empty_columns(book, settings), Notes(errors)
     offsets = resolved.flows.offsets
-    bonds = (offsets[1:] > offsets[:-1]).nonzero()[0]
+    bonds, cut_short = (offsets[1:] > offsets[:-1]).nonzero()[0], []
     if len(bonds):
         batch = batch_of(book, resolved, curve, model, settings.lattice, cancelled)
         note_inputs(book, resolved, curve, notes)
         # Overflow is caught where it matters: no result that is not finite is passed on.
         with np.errstate(all="ignore"):
-            _fill(columns, batch, book, bonds, settings, notes)
+            cut_short = _fill(columns, batch, book, bonds, settings, notes)
     for row, cause in notes.errors.items():
         columns["error"][row] = cause
     for row, causes in notes.warnings.items():
         columns["warning"][row] = "; ".join(causes)
+    if cut_short and can_double_cut_off(batch.dynamics, cut_off_years):
+        rows = np.sort(cut_short)
+        longer = price_rows(book.take(rows), curve, model, settings, cancelled, 2 * cut_off_years)
+        is_better = longer["error_estimate"] < columns["error_estimate"][rows]
+        for name in columns.keys() - _UP_TO_THE_FIRST_CUT_OFF:
+            columns[name][rows[is_better]] = longer[name][is_better]
     return columns
 
 
@@ -92,7 +104,7 @@ def _market_prices(batch: Batch, book: Book, notes: Notes) -> Floats:
     if "yield" not in book:
         return book.price
     prices = market_prices(book, batch.book, batch.payments(batch.dynamics))
-    for row in np.flatnonzero((prices <= 0.0) | (prices > MAX_PRICE)).tolist():
+    for row in ((prices <= 0.0) | (prices > MAX_PRICE)).nonzero()[0].tolist():
         cause = "gives no usable price. Give the yield to worst, in percent"
         notes.fail(row, f"yield: {book.yield_[row]:.10g} {cause}")
         prices[row] = np.nan
@@ -103,7 +115,7 @@ def _solve(
     batch: Batch, book: Book, bonds: Ints, clean_prices: Floats, settings: Settings, notes: Notes
 ) -> list[Solution]:
     if batch.row_volatilities is None and "model_volatility" in book:
-        for row in np.flatnonzero(~np.isnan(book.model_volatility)).tolist():
+        for row in (~np.isnan(book.model_volatility)).nonzero()[0].tolist():
             notes.fail(row, "model_volatility: is not taken here. Leave it empty")
     for row, cause in batch.volatilities.warnings:
         notes.warn(row, cause)
@@ -147,8 +159,9 @@ def _fill(
     bonds: Ints,
     settings: Settings,
     notes: Notes,
-) -> None:
-    quotes = SpreadQuotes(batch, settings.oas_compounding)
+) -> list[int]:
+    """Fill in the figures. Return the perpetuals whose cut-off is too near for the tolerance."""
+    quotes, cut_short = SpreadQuotes(batch, settings.oas_compounding), []
     misquoted = note_quote_units(book, batch, bonds, notes)
     market_clean = _market_prices(batch, book, notes)
     dirty = market_clean + batch.book.accrued
@@ -165,6 +178,9 @@ def _fill(
                 figures[f"pnl_{scenario.name}"] = change
         note_vague_spreads(solution, misquoted, notes)
         _store(columns, figures, rows, notes)
+        if batch.has_adjusted:
+            is_short = solution.prices.cut_off_error > settings.tolerance / 2
+            cut_short += rows[is_short & (solution.prices.error > settings.tolerance)].tolist()
 
     if notes.errors:  # some may have failed only after they were solved
         failed = list(notes.errors)
@@ -180,6 +196,7 @@ def _fill(
         columns["market_value"] = hundreds * columns["dirty_price"]
         for name in _scaled_by_face(settings):
             columns[f"position_{name}"] = hundreds * columns[name]
+    return cut_short
 
 
 def _prices(

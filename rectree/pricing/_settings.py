@@ -63,6 +63,8 @@ def _checked_tolerance(value: float | None) -> float:
 def _checked_scenarios(given: Any) -> tuple[Scenario, ...]:
     is_many = hasattr(given, "__iter__") and not isinstance(given, str)
     scenarios = tuple(given) if is_many else (given,)
+    if not scenarios:
+        return scenarios
     check_count(len(scenarios))
     for scenario in scenarios:
         if not isinstance(scenario, Scenario):

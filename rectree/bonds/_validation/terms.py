@@ -63,7 +63,7 @@ def row_errors(
     checks, frequency = Checks(book), frequencies(book)
     with np.errstate(all="ignore"):
         check_perpetuals(checks, is_perpetual, frequency)
-        _check_maturity(checks, date)
+        _check_maturity(checks, date, is_perpetual)
         for name in book.columns:
             if COLUMNS[name].kind == "date" and name not in ("maturity", "settlement_date"):
                 _check_date(checks, name)
@@ -98,14 +98,14 @@ def _latest_maturity(date: datetime.date) -> np.datetime64:
     return np.datetime64(add_months(date, 12 * limits.MAX_MATURITY_YEARS))
 
 
-def _check_maturity(checks: Checks, date: datetime.date) -> None:
+def _check_maturity(checks: Checks, date: datetime.date, is_perpetual: Flags) -> None:
     maturity = checks["maturity"]
     latest = _latest_maturity(date)
     checks.refuse("maturity", np.isnat(maturity), "is missing")
     checks.refuse("maturity", maturity < _EARLIEST, "is past: the bond has matured")
     checks.refuse(
         "maturity",
-        maturity > latest,
+        (maturity > latest) & ~is_perpetual,
         f"is over {limits.MAX_MATURITY_YEARS} years away. If the bond has none, write perpetual",
     )
 

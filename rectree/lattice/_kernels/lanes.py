@@ -9,6 +9,7 @@ The operators, ``min``, ``max``, ``abs``, and ``math``'s ``floor``, ``sqrt`` and
 as they do floats, and `where_greater` and `greater_bits` take floats. So one formula serves both.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -29,6 +30,7 @@ LANES = 16
 
 Lanes = Any  # exists only inside kernels
 
+REAL = np.dtype(np.float64)
 LANE_NUMBERS = np.arange(float(LANES))
 
 _CACHE_LINE_BYTES = 64
@@ -48,11 +50,11 @@ def lane_record(by_lane: dict[str, Any], shared: dict[str, Any] | None = None) -
     return np.dtype(fields + [("padding", f"S{padding}")] * (padding > 0), align=True)
 
 
-def allocate_aligned(*shapes_and_types: tuple[tuple[int, ...], Any]) -> list[Records]:
+def allocate_aligned(*shapes_and_types: tuple[tuple[int, ...], np.dtype]) -> list[Records]:
     """Cut arrays from one block, so that no row straddles more cache lines than it must."""
-    sizes = [math.prod(shape) * np.dtype(kind).itemsize for shape, kind in shapes_and_types]
+    sizes = [math.prod(shape) * kind.itemsize for shape, kind in shapes_and_types]
     block = np.empty(sum(sizes) + _CACHE_LINE_BYTES, np.uint8)
-    start, arrays = -block.ctypes.data % _CACHE_LINE_BYTES, []
+    start, arrays = -ctypes.addressof(ctypes.c_char.from_buffer(block.data)) % _CACHE_LINE_BYTES, []
     for (shape, kind), size in zip(shapes_and_types, sizes, strict=True):
         arrays.append(np.ndarray(shape, kind, block, start))
         start += size
@@ -61,7 +63,7 @@ def allocate_aligned(*shapes_and_types: tuple[tuple[int, ...], Any]) -> list[Rec
 
 def lane_rows(*leading_shape: int) -> Floats:
     """Allocate ``[..., lane]``."""
-    return allocate_aligned(((*leading_shape, LANES), np.float64))[0]
+    return allocate_aligned(((*leading_shape, LANES), REAL))[0]
 
 
 class _LanesType(types.Type):

@@ -10,10 +10,10 @@ from rectree.pricing._solve import Solution
 def model_prices(solution: Solution, tolerance: float, notes: Notes) -> tuple[Floats, Floats]:
     """Return the dirty prices without calls and puts, and the values of those rights."""
     valuer, bonds, error = solution.valuer, solution.bonds, solution.prices.error
-    for index in np.flatnonzero(error > tolerance).tolist():
+    for index in (error > tolerance).nonzero()[0].tolist():
         notes.warn(bonds[index], f"error_estimate: {above_tolerance(error[index], tolerance)}")
     other_prices = solution.prices.other_price - valuer.batch.book.accrued[bonds]
-    for index in np.flatnonzero(~np.isnan(other_prices)).tolist():
+    for index in (~np.isnan(other_prices)).nonzero()[0].tolist():
         notes.warn(
             bonds[index],
             "discount_tax_rate: the price is just past the de minimis threshold. Its OAS also "

@@ -7,13 +7,12 @@ tree, where the lanes run along the nodes, and for a bond that remembers its fix
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from rectree._support.arrays import Floats, Records
 from rectree._support.jit import lean_inline
 from rectree.lattice._kernels.kinks import REGIONS
 from rectree.lattice._kernels.lanes import (
     LANES,
+    REAL,
     Lanes,
     allocate_aligned,
     lane_record,
@@ -192,10 +191,10 @@ def allocate_workspace(room: Room, sample_weights: Floats) -> Workspace:
         ((room.slices,), SLICE),
         ((room.slices,), STEP),
         ((room.regions + 1,), REGIONS),
-        ((12 + FIRST_SAMPLE + samples + 1 + ANNUITIES, width), np.float64),
-        ((room.history_steps, width), np.float64),
-        ((room.tree_levels,), np.float64),
-        ((3 + room.periods, samples + 1, LANES), np.float64),
+        ((12 + FIRST_SAMPLE + samples + 1 + ANNUITIES, width), REAL),
+        ((room.history_steps, width), REAL),
+        ((room.tree_levels,), REAL),
+        ((3 + room.periods, samples + 1, LANES), REAL),
     )
     if room.tree_levels:  # the lanes beyond a level's last node are worked on too
         by_node[:] = 0.0

@@ -7,12 +7,16 @@ a bond without options. With them, the true sum differs from node to node.
 import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
+from rectree._support.limits import MAX_CUT_OFF_YEARS
+from rectree.market import DAYS_PER_YEAR
+from rectree.models import Dynamics
 from rectree.pricing._engine import Extras
 from rectree.pricing._solve.flows import tail_values
 from rectree.pricing._solve.valuer import Valuer
 
 _DOUBTFUL_SHARE = 0.5  # of the part of the sum that moves with rates
 _FLOOR_POINTS = 10.0  # what a floor or a cap on all later coupons may be worth
+_LEAST_DECAY = 1e-130  # the state's variance grows as its inverse square
 _RESET_YEARS = 0.3  # a reset's convexity is worth up to its spread for this long
 
 
@@ -37,3 +41,9 @@ def cut_off_errors(valuer: Valuer, chosen: Ints, spreads: Floats, is_exercised: 
     memory = dynamics.decay[batch.last_days[bonds]] / dynamics.decay[batch.last_choice_days[bonds]]
     errors = np.abs(values[count:, 0] - values[:count, 0]) * np.minimum(2.0 * memory, 1.0)
     return errors * valuer.needs_tree[chosen]
+
+
+def can_double_cut_off(dynamics: Dynamics, years: int) -> bool:
+    """Tell whether a model, tabulated for about so many years, can be for twice as many."""
+    last_decay = dynamics.decay[min(int(years * DAYS_PER_YEAR), len(dynamics.decay) - 1)]
+    return 2 * years <= MAX_CUT_OFF_YEARS and last_decay**2 > _LEAST_DECAY

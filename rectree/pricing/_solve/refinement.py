@@ -130,7 +130,7 @@ def solutions(
         if work.layout.lattice == "centred" and (needs_even := valuer.needs_even_nodes()).any():
             pending += [work.only(~needs_even), work.only(needs_even, lattice="alternating")]
             continue
-        found, faults, cut_off = _solve(valuer, work)
+        found, faults = _solve(valuer, work)
         work = work._replace(spreads=found.spreads)
         wakes = _wakes_make_whole(valuer, found.chosen, found.spreads)
         is_sound = ~wakes
@@ -139,7 +139,7 @@ def solutions(
         excess = np.abs(found.prices.bullet - found.prices.dirty - found.option_values())
         has_wrong_sign = is_sound & ~(excess <= found.prices.error)
         # No finer grid lessens the error of a perpetual's cut-off.
-        allowed = np.maximum(tolerance, cut_off + tolerance / 2)
+        allowed = np.fmax(tolerance, found.prices.cut_off_error + tolerance / 2)
         needs_more = is_sound & (found.prices.error > allowed)
         needs_more |= has_wrong_sign & (work.layout.refinement < _MAX_REFINEMENT_FOR_A_SIGN)
         if needs_more.any():
@@ -147,7 +147,7 @@ def solutions(
             pending.append(work.only(needs_more, refinement=2 * work.layout.refinement))
         if wakes.any():
             pending.append(work.only(wakes, counted=Counted.ALL, refinement=1))
-        for index in np.flatnonzero(has_wrong_sign & ~needs_more).tolist():
+        for index in (has_wrong_sign & ~needs_more).nonzero()[0].tolist():
             faults[index] = _wrong_sign(excess[index], found.prices.error[index])
         errors |= {int(work.bonds[index]): faults[index] for index in faults if not wakes[index]}
         yield found.only(is_sound & ~needs_more & ~has_wrong_sign)
@@ -158,8 +158,8 @@ def _wakes_make_whole(valuer: Valuer, chosen: Ints, spreads: Floats) -> Flags:
     return valuer.skips_make_whole[chosen] & (spreads < make_whole_spreads)
 
 
-def _solve(valuer: Valuer, work: _Work) -> tuple[Solution, dict[int, str], Floats]:
-    """Return all the bonds, by position why any has no price, and the errors of their cut-offs."""
+def _solve(valuer: Valuer, work: _Work) -> tuple[Solution, dict[int, str]]:
+    """Return all the bonds, and by position why any has no price."""
     count, market_prices, is_quoted = (
         len(work.bonds),
         work.market_prices,
@@ -168,29 +168,29 @@ def _solve(valuer: Valuer, work: _Work) -> tuple[Solution, dict[int, str], Float
     spreads, prices, is_solved = work.spreads.copy(), Prices.blank(count), ~is_quoted
     is_too_volatile, is_too_large = valuer.is_too_volatile(), valuer.is_too_large()
     is_possible = ~(is_too_volatile | is_too_large)
-    if len(chosen := np.flatnonzero(is_possible & ~is_quoted)):
+    if len(chosen := (is_possible & ~is_quoted).nonzero()[0]):
         prices.assign(chosen, valuer.price(chosen, spreads[chosen]))
-    if len(chosen := np.flatnonzero(is_possible & is_quoted)):
+    if len(chosen := (is_possible & is_quoted).nonzero()[0]):
         solved = solve_spreads(valuer, chosen, market_prices[chosen], spreads[chosen])
         spreads[chosen], is_solved[chosen] = solved[0], solved[2]
         prices.assign(chosen, solved[1])
 
-    cut_off, faults, book = np.zeros(count), {}, valuer.batch.book
+    faults, book = {}, valuer.batch.book
     if valuer.batch.has_adjusted:
-        if len(chosen := np.flatnonzero(is_possible & book.is_perpetual[work.bonds])):
-            cut_off[chosen] = cut_off_errors(
+        if len(chosen := (is_possible & book.is_perpetual[work.bonds]).nonzero()[0]):
+            prices.cut_off_error[chosen] = cut_off_errors(
                 valuer, chosen, spreads[chosen], prices.is_exercised[chosen]
             )
-            prices.error[chosen] += cut_off[chosen]
+            prices.error[chosen] += prices.cut_off_error[chosen]
         is_taxed = is_possible & is_solved & is_past_de_minimis(book, work.bonds, market_prices)
-        if len(chosen := np.flatnonzero(is_taxed)):
+        if len(chosen := is_taxed.nonzero()[0]):
             fresh = valuer.dirty_prices(chosen, spreads[chosen], grids=2)
             is_same = is_past_de_minimis(book, work.bonds[chosen], fresh)
             is_same |= np.abs(fresh - prices.dirty[chosen]) < _LEAST_JUMP
             prices.other_price[chosen] = np.where(is_same, np.nan, fresh)
 
     is_priced = is_solved & np.isfinite(prices.dirty + prices.error) & (prices.dirty > 0.0)
-    for index in np.flatnonzero(~is_priced).tolist():
+    for index in (~is_priced).nonzero()[0].tolist():
         if not is_possible[index]:
             faults[index] = _TOO_VOLATILE if is_too_volatile[index] else _TOO_LARGE
         elif is_solved[index] and valuer.diverges(np.array([index]), spreads[[index]])[0]:
@@ -204,7 +204,7 @@ def _solve(valuer: Valuer, work: _Work) -> tuple[Solution, dict[int, str], Float
                 f"oas_bp: the bond has no finite, positive value at a spread of "
                 f"{spreads[index] / BP:g} bp. Check the spread, the coupons and the model"
             )
-    return Solution(valuer, np.arange(count), spreads, prices), faults, cut_off
+    return Solution(valuer, np.arange(count), spreads, prices), faults
 
 
 def _add_bullets(found: Solution, is_sound: Flags, tolerance: float) -> None:

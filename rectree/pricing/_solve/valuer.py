@@ -67,12 +67,13 @@ class Prices(NamedTuple):
     is_exercised: Flags  # at any node of any grid
     spread_duration: Floats  # as a solver found it, or NaN
     quick_excess: Floats  # of `Valuer.quick_prices` over `dirty`
+    cut_off_error: Floats  # the part of `error` that a perpetual's cut-off leaves, or NaN
     bullet: Floats  # the dirty price without rights, once it has been found
     other_price: Floats  # a higher one at the same spread, in another bracket of tax; or NaN
 
     @classmethod
     def blank(cls, count: int) -> "Prices":
-        dirty, error, *others = np.full((6, count), np.nan)
+        dirty, error, *others = np.full((7, count), np.nan)
         return cls(dirty, error, np.zeros(count, bool), *others)
 
     def assign(self, where: Ints, prices: "Prices") -> None:
@@ -205,7 +206,7 @@ class Valuer:
             is_exercised,
             np.full(len(chosen), np.nan),
             self._scheme.limits(values[:, :2], kinds) - dirty,
-            *np.full((2, len(chosen)), np.nan),
+            *np.full((3, len(chosen)), np.nan),
         )
 
     @functools.cached_property
