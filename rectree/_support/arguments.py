@@ -16,7 +16,9 @@ from rectree._support.errors import InputError, UnknownKeywordError
 
 
 def from_keywords(keywords: Mapping[str, Any], *kinds: Any) -> list[Any]:
-    """Share keyword arguments out among some dataclasses, and build each. None may be left over."""
+    """Share keyword arguments out among frozen dataclasses, and build each. None may be left."""
+    if not keywords:
+        return [_default(kind) for kind in kinds]
     fields = [_field_names(kind) for kind in kinds]
     known = [name for names in fields for name in names]
     for name in keywords:
@@ -28,6 +30,11 @@ def from_keywords(keywords: Mapping[str, Any], *kinds: Any) -> list[Any]:
         kind(**{name: keywords[name] for name in names if name in keywords})
         for kind, names in zip(kinds, fields, strict=True)
     ]
+
+
+@functools.cache
+def _default(kind: Any) -> Any:
+    return kind()
 
 
 @functools.cache

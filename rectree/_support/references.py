@@ -44,7 +44,7 @@ def _member(builder: Any, address: Any, position: Any, member: Any) -> Any:
 class _Fields(AttributeTemplate):
     key = _Reference
 
-    def generic_resolve(self, reference: Any, name: str) -> Any:
+    def generic_resolve(self, reference: Any, name: str) -> Any:  # type: ignore[override]
         fields = getattr(reference.target, "fields", ())
         return _member_type(reference.target[fields.index(name)]) if name in fields else None
 
@@ -66,7 +66,7 @@ def _type_of_item(_: Any) -> Any:
 
 @lower_builtin(operator.getitem, _Reference, types.Integer)
 def _read_item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return _member(builder, *arguments, signature.args[0].target.dtype)
+    return _member(builder, arguments[0], arguments[1], signature.args[0].target.dtype)
 
 
 @intrinsic

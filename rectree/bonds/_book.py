@@ -1,8 +1,8 @@
 """Many bonds, held column by column."""
 
 import difflib
+import functools
 from collections.abc import Iterable, Mapping
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -96,10 +96,10 @@ class Book:
         failed = np.flatnonzero(np.isin(chosen, list(self._errors))).tolist()
         return self._of(len(chosen), columns, {row: self._errors[chosen[row]] for row in failed})
 
-    @cached_property
+    @property
     def columns(self) -> tuple[str, ...]:
         """The names of the columns that were given."""
-        return tuple(filter(self._columns.__contains__, COLUMNS))
+        return _in_order(tuple(self._columns))
 
     @property
     def errors(self) -> dict[int, str]:
@@ -206,6 +206,11 @@ def has_market_quote(book: Book) -> Flags:
     return ~(np.isnan(book.price) & np.isnan(book.yield_))
 
 
+@functools.lru_cache(maxsize=64)
+def _in_order(names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name for name in COLUMNS if name in names)
+
+
 def _is_one_for_all(values: Any) -> bool:
     if isinstance(values, str | Mapping | Iterable) and not hasattr(values, "ndim"):
         return isinstance(values, str | Mapping)
@@ -246,7 +251,7 @@ def _array(column: Column, terms: list[Any]) -> Any:
         return packed([tuple((date, 0.0) for date in dates or ()) for dates in terms])
     if column.kind == "choice":
         codes = {term: _code(column, term) for term in set(terms)}
-        terms = [codes[term] for term in terms]
+        terms = list(map(codes.__getitem__, terms))
     elif column.kind == "text":
         terms = [term or "" for term in terms]
     return np.array(terms, dtype=_EMPTY_CELLS[column.kind].dtype)

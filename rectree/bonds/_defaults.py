@@ -73,8 +73,8 @@ def is_given(book: Book, name: str) -> Flags:
 
 def frequencies(book: Book) -> Ints:
     """Return each bond's coupons a year, whether from its own cell, its preset or the default."""
-    own = column_of(book, "frequency")
-    return np.where(own == NOT_GIVEN, _PRESET_FREQUENCIES[column_of(book, "preset")], own)
+    own, presets = column_of(book, "frequency"), column_of(book, "preset")
+    return np.where(own == NOT_GIVEN, _PRESET_FREQUENCIES.take(presets), own)
 
 
 def book_terms(
@@ -132,9 +132,7 @@ def _joined_schedules(book: Book, terms: Records, calls: Records, puts: Records)
 
 def _copy(records: Records, field: str, book: Book, name: str) -> None:
     if name in book:
-        values = column_of(book, name)
-        values = values.view(np.int64) if values.dtype.kind == "M" else values
-        np.copyto(records[field], values, casting="unsafe", where=is_given(book, name))
+        np.copyto(records[field], column_of(book, name), "unsafe", is_given(book, name))
 
 
 def _apply_presets(terms: Records, book: Book) -> None:

@@ -19,10 +19,9 @@ def are_perpetual(book: Book) -> Flags:
     return column_of(book, "maturity") == PERPETUAL
 
 
-def cut_off(book: Book, date: datetime.date, years: int) -> Book:
-    """Give each perpetual a coupon date within ``years`` as its maturity, or none if it has none."""
-    is_perpetual = are_perpetual(book)
-    if not is_perpetual.any():
+def cut_off(book: Book, is_perpetual: Flags, date: datetime.date, years: int) -> Book:
+    """Make each perpetual mature on a coupon date within ``years``, if it has coupon dates."""
+    if not np.count_nonzero(is_perpetual):
         return book
     anchors = column_of(book, _ANCHORS[0])
     for name in _ANCHORS[1:]:

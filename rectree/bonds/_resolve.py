@@ -26,6 +26,7 @@ from rectree.bonds._validation import row_errors
 
 _CLOCK_BLOCK_DAYS = 4096  # so that books of similar length share their clocks
 _CLOCK_SLACK_DAYS = 3
+_NO_CLOCKS = np.empty((0, 0))
 _LONG_NOTICE = "is as long as the first coupon period after a reset, which is not modelled"
 _FAULTS = {
     Fault.MATURED: ("maturity", "is not after settlement: the bond has matured"),
@@ -81,20 +82,22 @@ def resolve(
     A perpetual is laid out for up to ``cut_off_years``.
     """
     ignores_make_whole = make_whole == "ignore"
-    is_perpetual, book = are_perpetual(book), cut_off(book, date, cut_off_years)
+    is_perpetual = are_perpetual(book)
+    book = cut_off(book, is_perpetual, date, cut_off_years)
     size, errors = len(book), row_errors(book, date, ignores_make_whole, is_perpetual)
     is_usable = np.ones(size, bool)
     if errors:
         is_usable[list(errors)] = False
     terms = book_terms(book, date, is_usable, ignores_make_whole, cut_off_years)
     flow_rows, floating_rows, par_rows, call_rows, put_rows, most_rows = count_rows(terms)
+    spreads = column_of(book, "make_whole_spread_bp") / 1e4
     room = ResolvedBook(
         flows=_allocated(CashFlows, size, flow_rows),
         floating=_allocated(FloatingCoupons, size, floating_rows),
         par_bonds=_allocated(ParBonds, size, par_rows),
         calls=_allocated(Rights, size, call_rows),
         puts=_allocated(Rights, size, put_rows),
-        make_wholes=MakeWholes(np.empty(0), np.zeros(size, np.int64), np.zeros(size)),
+        make_wholes=MakeWholes(spreads, np.zeros(size, np.int64), np.zeros(size)),
         frictions=no_frictions(size),
         is_perpetual=is_perpetual & is_usable & np.isnat(column_of(book, "called_date")),
         settlement_day=np.zeros(size, np.int64),
@@ -102,8 +105,8 @@ def resolve(
         yield_frequency=np.ones(size, np.int64),
         is_simple_act_365=np.zeros(size, np.bool_),
         doubts=np.zeros(size, np.int64),
-        clocks=np.empty((0, 0)),
-        clock_sums=np.empty((0, 0)),
+        clocks=_NO_CLOCKS,
+        clock_sums=_NO_CLOCKS,
     )
     workspace = Workspace(
         *(np.empty(most_rows, kind) for kind in (PERIOD, PAYMENT, STRETCH, STRETCH))
@@ -113,8 +116,8 @@ def resolve(
     for row in faults.nonzero()[0].tolist():
         errors[row] = message(book, row, *_FAULTS[Fault(faults[row])])
 
-    flows, is_make_whole = _trimmed(room.flows), room.make_wholes.end_day > 0
-    spreads = np.where(is_make_whole, column_of(book, "make_whole_spread_bp") / 1e4, np.nan)
+    flows = _trimmed(room.flows)
+    spreads[room.make_wholes.end_day == 0] = np.nan
     last_day = int(flows.pay_day.max(initial=0))
     clocks, clock_sums = _clocks(date, (last_day + _CLOCK_SLACK_DAYS) // _CLOCK_BLOCK_DAYS + 1)
     resolved = room._replace(
@@ -123,7 +126,6 @@ def resolve(
         par_bonds=_trimmed(room.par_bonds),
         calls=_trimmed(room.calls),
         puts=_trimmed(room.puts),
-        make_wholes=room.make_wholes._replace(spread=spreads),
         frictions=frictions_of(book, room, date),
         clocks=clocks,
         clock_sums=clock_sums,

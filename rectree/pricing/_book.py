@@ -47,7 +47,7 @@ def price_book(
     progress: Callable[[int], None] | None = None,
 ) -> Columns:
     """Return the result columns. ``progress`` is told how many more bonds are done."""
-    threads, cancelled = settings.threads or _usable_cores(), threading.Event()
+    threads, cancelled = settings.threads or _usable_cores(len(book)), threading.Event()
     parts, errors = parts_of(book, market_of(curve, model))
     batches = [
         part._replace(rows=rows)
@@ -73,8 +73,8 @@ def price_book(
             if progress is not None:
                 progress(len(columns["error"]))
     finally:
-        cancelled.set()
         if pool:
+            cancelled.set()
             pool.shutdown(wait=len(priced) == len(batches), cancel_futures=True)
     rows = [batch.rows for batch in batches]
     if errors or not batches:
@@ -127,7 +127,9 @@ def grid_prices(
     return prices[:, 0] - resolved.accrued
 
 
-def _usable_cores() -> int:
+def _usable_cores(bonds: int) -> int:
+    if bonds == 1:
+        return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -36,6 +36,7 @@ _PRICE_COLUMNS = (
     "error_estimate",
 )
 _UP_TO_THE_FIRST_CUT_OFF = {"call_probability", "expected_life"}  # as lists of cash flows are
+_NO_TEXT = np.array("", dtype=object)
 _MAY_BE_EMPTY = ("workout_date", "yield_to_call", "yield_to_put")
 
 
@@ -140,9 +141,9 @@ def _empty_columns(book: Book, settings: Settings) -> Columns:
     count = len(book)
     blanks = iter(np.full((len(_PRICE_COLUMNS) + len(figures), count), np.nan))
     columns: Columns = {"id": np.array(book.ids)}
-    columns |= {name: next(blanks) for name in _PRICE_COLUMNS}
-    columns |= {name: np.full(count, "", dtype=object) for name in ("error", "warning")}
-    columns |= {name: next(blanks) for name in figures}
+    columns.update(zip(_PRICE_COLUMNS, blanks, strict=False))
+    columns["error"], columns["warning"] = _NO_TEXT.repeat(count), _NO_TEXT.repeat(count)
+    columns.update(zip(figures, blanks, strict=True))
     if settings.risk:
         columns["workout_date"] = np.full(count, "NaT", dtype="datetime64[D]")
     return columns
@@ -240,7 +241,7 @@ def _store(columns: Columns, figures: Columns, rows: Ints, notes: Notes) -> None
     is_finite = np.isfinite([figures[name] for name in names])
     for name, values in figures.items():
         columns[name][rows] = values
-    if not is_finite.all():
+    if np.count_nonzero(is_finite) < is_finite.size:
         for column, index in np.argwhere(~is_finite).tolist():
             name, row = names[column], int(rows[index])
             columns[name][row] = np.nan

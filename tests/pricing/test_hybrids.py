@@ -240,10 +240,32 @@ def test_callable_perpetuals_against_bonds_of_two_centuries(model):
             assert found.error_estimate <= 0.01
 
 
+def test_a_perpetual_at_low_rates_against_a_bond_of_four_centuries():
+    market = Market(("2026-06-30",), (math.exp(-0.025),), mean_reversion=0.1, volatility=(0.006,))
+    terms = PERPETUAL | {"call_type": "bermudan", "call_schedule": "2030-08-15@100", "coupon": 2.3}
+    long_grid = Grid(market, 146_200, 1)
+    expected = reference_hybrids.clean_price(long_grid, terms | {"maturity": "2425-08-15"})
+    found = priced(terms, curve_and_model(market), risk=True)
+    assert abs(found.clean_price - expected) <= found.error_estimate + REFERENCE_ERROR
+    assert (found.error_estimate <= 0.005, found.warning) == (True, "")
+    assert found.expected_life < 120
+    quoted = priced(terms | {"price": expected}, curve_and_model(market))
+    assert quoted.oas_bp == pytest.approx(0.0, abs=0.02)
+
+
+def test_the_furthest_cut_off_leaves_a_perpetuals_neighbours_alone():
+    market = rectree.Curve.flat(VALUATION_DATE, 1.0), rectree.HullWhite(0.1, 0.006)
+    terms = PERPETUAL | BERMUDAN | {"coupon": 1.5, "oas_bp": 50.0, "preset": "US corporate"}
+    bonds = [rectree.Bond(**each) for each in (BOND | BERMUDAN, terms, terms | {"coupon": 9.0})]
+    together = rectree.price(bonds, *market)
+    assert together.error_estimate.max() <= 0.005
+    assert together.clean_price.tolist() == [rectree.price(b, *market).clean_price for b in bonds]
+
+
 def test_a_cut_off_that_matters_is_in_the_error_estimate():
-    call = {"call_type": "bermudan", "call_schedule": "2030-08-15@100", "coupon": 1.0}
+    call = {"call_type": "bermudan", "call_schedule": "2030-08-15@100", "coupon": 0.2}
     market = rectree.Curve.flat(VALUATION_DATE, 1.5), rectree.HullWhite(0.1, 0.005)
-    assert "error_estimate" in priced(PERPETUAL | call, market).warning
+    assert "error_estimate" in priced(PERPETUAL | call | {"oas_bp": -120}, market).warning
     fall = rectree.Scenario("fall", curve_bp=-200)
     found = priced(PERPETUAL | {"oas_bp": -140}, market, risk=True, scenarios=[fall])
     assert np.isnan([found.pnl_fall, found.effective_duration]).all()

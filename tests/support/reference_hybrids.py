@@ -17,20 +17,20 @@ ISSUER, HOLDER, FACTOR, CALLED = range(4)
 
 def clean_price(grid, row):
     """Price a row at its ``oas_bp``. The grid must reach the end of its last reset's tenor."""
+    return price_and_call_probability(grid, row)[0]
+
+
+def price_and_call_probability(grid, row):
+    """The probability is the risk-neutral one, were the bond never to default."""
     bond = _Bond(row, grid.market)
-    _, value, factor, _ = _roll_back(grid, bond)
+    _, value, factor, chance = _roll_back(grid, bond)
     value -= bond.coupon * bond.accrued_years(0)
     years = (bond.maturity - bond.today).days // 365.25
     for rate in (row.get("gains_tax_rate", 0.0) / 100.0, row.get("discount_tax_rate", 0.0) / 100.0):
         price = min(value, (value - 100.0 * rate * factor) / (1.0 - rate * factor))
         if 100.0 - price < 0.25 * years:
             break
-    return price
-
-
-def call_probability(grid, row):
-    """Return the risk-neutral chance of a call, for a row that cannot default."""
-    return _roll_back(grid, _Bond(row, grid.market))[CALLED]
+    return price, chance
 
 
 def _months_on(date, months):

@@ -23,7 +23,7 @@ _TERMS_OF_A_MATURITY = ("sink_schedule", "last_coupon_date", "coupon_dates")
 
 def check_perpetuals(checks: Checks, is_perpetual: Flags, frequency: Ints) -> None:
     """``checks`` is of the book in which each perpetual has its cut-off as its maturity."""
-    if not is_perpetual.any():
+    if not np.count_nonzero(is_perpetual):
         return
     checks.refuse(
         "first_coupon_date",

@@ -90,7 +90,7 @@ def row_errors(
 
 
 def _present(checks: Checks, names: tuple[str, ...]) -> list[str]:
-    return [name for name in names if name in checks.names]
+    return list(filter(checks.names.__contains__, names))
 
 
 @functools.lru_cache(maxsize=16)
@@ -130,12 +130,14 @@ def _check_settlement(checks: Checks, date: datetime.date) -> None:
 def _check_schedule(checks: Checks, name: str) -> None:
     schedules, most = checks[name], limits.MAX_SCHEDULE_ENTRIES
     dates, rows = schedules.dates, owners(schedules)
-    checks.refuse(name, counts(schedules) > most, f"has more than {most:,} entries")
+    if len(dates) > most:
+        checks.refuse(name, counts(schedules) > most, f"has more than {most:,} entries")
     checks.refuse_values(name, ~(dates >= _EARLIEST), f"has no date from {FIRST_YEAR} on")
     checks.refuse_values(name, ~np.isfinite(schedules.values), "has no finite value")
-    is_unordered = np.zeros(len(dates), bool)
-    is_unordered[1:] = (dates[1:] <= dates[:-1]) & (rows[1:] == rows[:-1])
-    checks.refuse_values(name, is_unordered, "repeats or precedes the date before it")
+    if len(dates) > 1:
+        is_unordered = np.zeros(len(dates), bool)
+        is_unordered[1:] = (dates[1:] <= dates[:-1]) & (rows[1:] == rows[:-1])
+        checks.refuse_values(name, is_unordered, "repeats or precedes the date before it")
     maturity = checks["maturity"][rows]
     checks.refuse_values(name, dates > maturity, "is after maturity {}", "maturity")
     if name == "coupon_schedule":

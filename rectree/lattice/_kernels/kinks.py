@@ -257,9 +257,9 @@ def _kink_in_cell(
 def _note_boundary(regions: Any, side: int, lane: int, position: float, opens: bool) -> None:
     """Open or close a side's region, going up the nodes. Of its gaps, the widest is kept."""
     closed, gap = regions.high[side, lane], regions.gap
-    if opens and side == CALL and math.isfinite(closed):
-        if math.isinf(gap[0, lane]) or position - closed > gap[1, lane] - gap[0, lane]:
-            gap[0, lane], gap[1, lane] = closed, position
+    widest = gap[1, lane] - gap[0, lane] if math.isfinite(gap[0, lane]) else 0.0
+    if opens and side == CALL and position - closed > widest:
+        gap[0, lane], gap[1, lane] = closed, position
     regions.high[side, lane] = math.inf if opens else position
     if opens:
         regions.low[side, lane] = min(regions.low[side, lane], position)

@@ -6,21 +6,23 @@ import numpy as np
 
 from rectree._support.arrays import Floats, Ints
 from rectree._support.jit import lean_inline, lean_kernel
-from rectree.bonds import CashFlows, ResolvedBook, Rights
+from rectree.bonds import CashFlows, Rights
 from rectree.lattice._kernels.kinks import CALL
 from rectree.market import DAYS_PER_YEAR
 from rectree.pricing._engine import DECISION_DAY, PROBABILITY, Outcomes
 from rectree.pricing._notes import Notes
+from rectree.pricing._solve import Batch
 
 # Extrapolation can carry a probability of 0 or 1 past it, by no more than its usual error.
 _PROBABILITY_ERROR = 0.01
+_WILD_LOG_DEVIATION = 1.5
 
 
 def exercise_summary(
-    book: ResolvedBook, bonds: Ints, outcomes: Outcomes, notes: Notes
+    batch: Batch, bonds: Ints, outcomes: Outcomes, notes: Notes
 ) -> tuple[Floats, Floats]:
     """Return the probability of a call, and the expected years until repayment or default."""
-    found, mean_days = np.zeros(len(bonds)), np.empty(len(bonds))
+    book, found, mean_days = batch.book, np.zeros(len(bonds)), np.empty(len(bonds))
     rights, default = (
         (book.calls, book.puts),
         (book.settlement_day, book.frictions.default_intensity),
@@ -30,8 +32,20 @@ def exercise_summary(
     for index in np.flatnonzero(np.abs(found - call_probability) > _PROBABILITY_ERROR).tolist():
         cause = f"the grids give {found[index]:.3f}, so it and expected_life are rough"
         notes.warn(bonds[index], f"call_probability: {cause}")
+    if batch.dynamics.is_lognormal and len(book.par_bonds.pay_day):
+        _note_wild_resets(batch, bonds, mean_days, notes)
     life_years = (mean_days - book.settlement_day[bonds]) / DAYS_PER_YEAR
     return call_probability, np.maximum(life_years, 0.0)
+
+
+def _note_wild_resets(batch: Batch, bonds: Ints, mean_days: Floats, notes: Notes) -> None:
+    """Far off, a lognormal rate is likely to be so high that nothing later has any value."""
+    days = np.fmin(2.0 * np.abs(mean_days), batch.last_days[bonds]).astype(np.int64)
+    deviations = batch.dynamics.decay[days] * np.sqrt(batch.dynamics.variance[days])
+    is_wild = (np.diff(batch.book.par_bonds.offsets) > 0) & batch.has_calls
+    for bond in bonds[is_wild[bonds] & (deviations > _WILD_LOG_DEVIATION)].tolist():
+        cause = "the model's rates spread too widely over so many resets"
+        notes.warn(bond, f"call_probability: {cause}, so it and expected_life are rough")
 
 
 @lean_kernel

@@ -23,7 +23,7 @@ def model_prices(solution: Solution, tolerance: float, notes: Notes) -> tuple[Fl
         notes.warn(
             bond,
             "lattice: priced on the alternating tree, since a make-whole call that may be used, or "
-            "a right inside a floating period, needs even nodes",
+            "a right inside a floating or reset period, needs even nodes",
         )
     return solution.prices.bullet, solution.option_values()
 

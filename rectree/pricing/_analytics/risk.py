@@ -48,7 +48,7 @@ def risk_columns(solution: Solution, settings: Settings, notes: Notes) -> dict[s
     key_rates, outcomes = key_rates_and_outcomes(
         solution, settings.risk_shift, quotes, spread_duration
     )
-    call_probability, expected_life = exercise_summary(batch.book, bonds, outcomes, notes)
+    call_probability, expected_life = exercise_summary(batch, bonds, outcomes, notes)
     return {
         "effective_duration": duration,
         "effective_convexity": convexity,

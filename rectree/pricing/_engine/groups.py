@@ -15,7 +15,7 @@ from rectree.models import Dynamics, Pieces
 from rectree.pricing._engine.forward import Outcomes
 from rectree.pricing._engine.kernel import Valuations, value_groups
 from rectree.pricing._engine.reset_samples import sample_weights
-from rectree.pricing._engine.workspace import Room, Run, allocate_workspace
+from rectree.pricing._engine.workspace import Room, Run, workspace_for
 from rectree.pricing._grid import (
     HAS_MAKE_WHOLE,
     HAS_NODE_AMOUNTS,
@@ -97,20 +97,15 @@ def value_grids(
 ) -> tuple[Floats, Flags]:
     """Return values by ``[request, refinement]``, and whether each ever exercises."""
     grids, finest = engine.plan.grids, int(substeps[-1])
-    keys = (grids["node_count"] << 48 | grids["kind"] << 32 | grids["level_count"])[
-        requests.grid_rows
-    ]
-    order = keys.argsort(kind="stable")
-    starts = _group_starts(keys[order] >> 32, engine.is_centred)
+    shapes = (grids["node_count"] << 16 | grids["kind"])[requests.grid_rows]
+    order = np.lexsort((grids["level_count"][requests.grid_rows], shapes))
+    starts = _group_starts(shapes[order], engine.is_centred)
     values, is_exercised = np.empty((len(order), len(substeps))), np.empty(len(order), bool)
-    columns = *requests[:3], requests.pieces.firsts, *requests.extras
-    wanted = Valuations._make(
-        (starts, substeps, *(each[order] for each in columns), values, is_exercised)
-    )
+    columns = *requests[:3], requests.pieces.firsts, *requests.extras, values, is_exercised
 
-    longest = grids.take(wanted.grid_rows[starts[1:] - 1])
+    longest = grids.take(requests.grid_rows[order[starts[1:] - 1]])
     room = _room(longest, finest, engine, outcomes, dynamics.is_lognormal)
-    work = allocate_workspace(room, sample_weights(engine.samples))
+    work = workspace_for(room, sample_weights(engine.samples))
     run = Run(engine.plan, engine.terms, dynamics, requests.pieces.table, work)
     centred = allocate_tree(room.tree_levels, SPARE_NODES) if engine.is_centred else None
     calls = [0, len(longest)]
@@ -120,37 +115,33 @@ def value_grids(
     for first, end in pairwise(calls):
         if engine.cancelled.is_set():
             raise Cancelled
-        value_groups(wanted._replace(group_starts=starts[first : end + 1]), run, outcomes, centred)
-
-    positions = np.empty_like(order)
-    positions[order] = np.arange(len(order))
-    return values[positions], is_exercised[positions]
+        wanted = Valuations._make((order, starts[first : end + 1], substeps, *columns))
+        value_groups(wanted, run, outcomes, centred)
+    return values, is_exercised
 
 
 def _room(
     grids: Records, finest: int, engine: Engine, outcomes: Outcomes, is_lognormal: bool
 ) -> Room:
-    steps, kinds = tree_steps(grids, finest), grids["kind"]
-    slices = np.where(kinds & HAS_SUBSTEPS, steps + 1, grids["level_count"])
-    most_slices = int(slices.max())
+    sizes = grids["kind"].tolist(), grids["level_count"].tolist(), grids["node_count"].tolist()
+    nodes, most_slices, most_regions = math.ceil(max(sizes[2]) * math.sqrt(finest)), 0, 0
+    for kind, levels, _ in zip(*sizes, strict=True):
+        slices = regions = (levels - 1) * finest + 1 if kind & HAS_SUBSTEPS else levels
+        if len(outcomes.weights) and kind & (REMEMBERS_FIXINGS | SAMPLES_RESETS):
+            regions *= engine.samples + 3 if kind & SAMPLES_RESETS else nodes // LANES + 1
+        most_slices, most_regions = max(most_slices, slices), max(most_regions, regions)
     if engine.is_centred:
-        levels = int(steps.max())
+        levels = (max(sizes[1]) - 1) * finest
         return Room(most_slices, 2 * levels // LANES + 1, most_slices, tree_levels=levels)
-    nodes = math.ceil(grids["node_count"].max() * math.sqrt(finest))
+    history = most_slices if is_lognormal and len(outcomes.responses) else 0
     periods = most_slices if engine.samples else 0
-    if not len(outcomes.weights):
-        return Room(most_slices, nodes, most_slices, periods=periods)
-    regions = np.where(kinds & REMEMBERS_FIXINGS, slices * (nodes // LANES + 1), slices)
-    regions = np.where(kinds & SAMPLES_RESETS, slices * (engine.samples + 3), regions)
-    keeps_history = is_lognormal and len(outcomes.responses) > 0
-    return Room(
-        most_slices, nodes, int(regions.max()), most_slices * keeps_history, periods=periods
-    )
+    return Room(most_slices, nodes, most_regions, history, periods=periods)
 
 
 def _run_starts(keys: np.ndarray) -> list[int]:
     """Return where each run of equal keys starts, and where the last one ends."""
-    return [0, *((keys[1:] != keys[:-1]).nonzero()[0] + 1).tolist(), len(keys)]
+    changes = (keys[1:] != keys[:-1]).nonzero()[0].tolist()
+    return [0, *[change + 1 for change in changes], len(keys)]
 
 
 def _group_starts(shapes: Ints, is_centred: bool) -> Ints:

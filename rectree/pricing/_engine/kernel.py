@@ -30,16 +30,17 @@ from rectree.pricing._grid import HAS_RESETS, REMEMBERS_FIXINGS
 class Valuations(NamedTuple):
     """Grids, each at a spread and in a market. Those of one group are of one kind and size."""
 
-    group_starts: Ints  # positions
+    order: Ints  # the valuations, sorted so that a group's are together
+    group_starts: Ints  # positions in that
     substeps: Ints  # by refinement: into how many each level's step is cut. Each divides the last.
-    # By position.
+    # By valuation.
     grid_rows: Ints
     origins: Ints
     spreads: Floats
     first_pieces: Ints
     exercise_extras: Floats
     repayment_extras: Floats
-    values: Floats  # [position, refinement], at the valuation date; NaN if the tree is too large
+    values: Floats  # [valuation, refinement], at the valuation date; NaN if the tree is too large
     is_exercised: Flags  # at any node
 
 
@@ -57,8 +58,8 @@ def value_groups(
     work, group = run.work, run.work.group[0]
     goes_forward = group.goes_forward = len(outcomes.weights) > 0
     for index in range(len(wanted.group_starts) - 1):
-        start, end = wanted.group_starts[index], wanted.group_starts[index + 1]
-        _enlist(wanted, run, start, end, centred is not None)
+        members = wanted.order[wanted.group_starts[index] : wanted.group_starts[index + 1]]
+        _enlist(wanted, run, members, centred is not None)
         lay_out_slices(run, wanted.substeps[-1])
         if goes_forward:
             prepare_slices(run)
@@ -71,39 +72,39 @@ def value_groups(
             group.substeps = wanted.substeps[refinement]
             lay_out_steps(run.plan, run.dynamics, group, (work.slices, work.steps), centred is None)
             if not _has_tree(run, centred):
-                wanted.values[start, refinement] = math.nan
+                wanted.values[members[0], refinement] = math.nan
                 continue
             roll_back(run, centred)
             fill(work.spare[1], unit_price * _first_value(run, centred))
-            for lane in range(end - start):
-                wanted.values[start + lane, refinement] = work.spare[1, lane]
+            for lane in range(len(members)):
+                wanted.values[members[lane], refinement] = work.spare[1, lane]
             if centred is None and goes_forward:
                 roll_forward(run, outcomes.weights[refinement], unit_price, outcomes)
-        for lane in range(end - start):
-            own_lanes = 1 << lane if group.used == end - start else -1
-            wanted.is_exercised[start + lane] = group.exercised & own_lanes != 0
+        for lane in range(len(members)):
+            own_lanes = 1 << lane if group.used == len(members) else -1
+            wanted.is_exercised[members[lane]] = group.exercised & own_lanes != 0
         if centred is None and goes_forward:
             record_outcomes(run, outcomes)
 
 
 @lean_inline
-def _enlist(wanted: Valuations, run: Run, start: int, end: int, is_centred: bool) -> None:
+def _enlist(wanted: Valuations, run: Run, members: Ints, is_centred: bool) -> None:
     """Give each lane its valuation. One that is not used holds a market in which nothing moves."""
     group = run.work.group[0]
-    group.kind, group.exercised = run.plan.grids[wanted.grid_rows[start]].kind, 0
-    group.used = LANES if is_centred or group.kind & REMEMBERS_FIXINGS else end - start
+    group.kind, group.exercised = run.plan.grids[wanted.grid_rows[members[0]]].kind, 0
+    group.used = LANES if is_centred or group.kind & REMEMBERS_FIXINGS else len(members)
     group.has_extras = False
     for field in (group.spread, group.make_whole_spread, group.numeraire_lag, group.fixing):
         fill(field, 0.0)
     for lane in range(group.used):
-        position = min(start + lane, end - 1)
+        member = members[min(lane, len(members) - 1)]
         group.grid_row[lane], group.origin[lane] = (
-            wanted.grid_rows[position],
-            wanted.origins[position],
+            wanted.grid_rows[member],
+            wanted.origins[member],
         )
-        group.spread[lane] = wanted.spreads[position]
-        group.first_piece[lane] = wanted.first_pieces[position]
-        extras = wanted.exercise_extras[position], wanted.repayment_extras[position]
+        group.spread[lane] = wanted.spreads[member]
+        group.first_piece[lane] = wanted.first_pieces[member]
+        extras = wanted.exercise_extras[member], wanted.repayment_extras[member]
         group.exercise_extra[lane], group.repayment_extra[lane] = extras
         group.has_extras |= extras[0] != 0.0 or extras[1] != 0.0
         bond = run.plan.grids[group.grid_row[lane]].bond

@@ -5,6 +5,8 @@ node holds one node of each. A group can also be one valuation, copied to every 
 tree, where the lanes run along the nodes, and for a bond that remembers its fixings.
 """
 
+import operator
+import threading
 from typing import Any, NamedTuple
 
 from rectree._support.arrays import Floats, Records
@@ -182,7 +184,20 @@ class Room(NamedTuple):
     periods: int = 0  # between resets, if they are sampled
 
 
-def allocate_workspace(room: Room, sample_weights: Floats) -> Workspace:
+_SMALL_ROOM = Room(slices=512, rows=512, regions=512)
+_kept = threading.local()
+
+
+def workspace_for(room: Room, sample_weights: Floats) -> Workspace:
+    """Each thread keeps one of a usual size, since to cut a new one takes as long as a bond."""
+    if any(map(operator.gt, room, _SMALL_ROOM)):
+        return _allocate(room, sample_weights)
+    if not hasattr(_kept, "workspace"):
+        _kept.workspace = _allocate(_SMALL_ROOM, sample_weights)
+    return _kept.workspace
+
+
+def _allocate(room: Room, sample_weights: Floats) -> Workspace:
     width, samples = (room.rows + _SPARE_ROWS) * LANES, len(sample_weights)
     *tables, by_node, history, variances, by_sample = allocate_aligned(
         ((1,), GROUP),

@@ -52,6 +52,7 @@ GRID = np.dtype(
         ("bond_allowance", "f8"),
         ("is_centred", "?"),
         ("has_make_whole", "?"),
+        ("has_kinks", "?"),
         ("is_american", "?"),
     ],
     align=True,
@@ -62,6 +63,7 @@ _RESET_SLOPE_SHARE, _FLOORED_SLOPE_SHARE = 0.1, 0.4  # resets hold a bond near p
 # In points. A right inside a floating period is not moved to daily exercise, and the kinks of a cap
 # or floor in what it pays are not corrected.
 _FIXING_ALLOWANCE = 0.001
+_SAMPLING_ALLOWANCE = 0.001  # for two counts of samples that agree by chance; twice with a floor
 _MOST_MEAN_TO_FORWARD = 2.0
 
 
@@ -134,9 +136,9 @@ def _plan(
         last_par_row = terms.par_bonds.offsets[bond + 1] - 1
         resets = last_par_row >= terms.par_bonds.offsets[bond]
         grid.end_day = terms.flows.pay_day[grid.end_flow - 1]
-        grid.slope_share = 1.0
+        has_floor = resets and terms.floating.floor[terms.floating.offsets[bond]] > -math.inf
+        grid.slope_share, grid.has_kinks = 1.0, has_floor or not resets
         if resets:
-            has_floor = terms.floating.floor[terms.floating.offsets[bond]] > -math.inf
             grid.slope_share = _FLOORED_SLOPE_SHARE if has_floor else _RESET_SLOPE_SHARE
             grid.end_day = max(grid.end_day, terms.par_bonds.pay_day[last_par_row])
         if len(unit_variance):
@@ -152,6 +154,7 @@ def _plan(
         for side in range(2):
             table, row = terms.rights[side], grid.first_right[side]
             if row < grid.end_right[side]:
+                grid.has_kinks = True
                 note_rights(table, clocks, side, grid, plan.levels, plan.rights)
                 if _needs_past_fixings(table, side, terms.floating, grid):
                     kind |= SAMPLES_RESETS if resets else REMEMBERS_FIXINGS
@@ -161,6 +164,8 @@ def _plan(
         kind |= grid.has_make_whole * (HAS_MAKE_WHOLE | HAS_MAKE_WHOLE_NOTICE * (grid.lag_days > 0))
         if kind & REMEMBERS_FIXINGS or (kind & SAMPLES_RESETS and grid.is_american):
             grid.allowance += _FIXING_ALLOWANCE
+        if kind & SAMPLES_RESETS:
+            grid.allowance += _SAMPLING_ALLOWANCE * (1 + has_floor) / grid.refinement**1.5
         grid.kind, first_level = kind, first_level + grid.level_count
         grid.bond_allowance = _bond_allowance(dynamics, terms, grid, plan.levels)
         choose_band(dynamics, grid, plan.levels[grid.first_level : first_level], grid.end_day)

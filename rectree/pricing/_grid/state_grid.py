@@ -22,6 +22,7 @@ _SIZES_A_DOUBLING, _RARE_SIZES_A_DOUBLING = 4, 2
 _MIN_NODES_PER_DEVIATION = 7.0
 _NODES_PER_MEASURE_SHIFT = 16.0
 _MAX_NODES_PER_DEVIATION = 32.0
+_SMOOTH_SHARE = 0.5  # of the nodes, for a bond without a kink
 # Nodes to a standard deviation of a typical step. An American boundary moves in every step.
 _NODES_PER_DATED_STEP = 1.1
 _NODES_PER_AMERICAN_STEP = 1.38
@@ -60,6 +61,8 @@ def _nodes_per_deviation(grid: Any, levels: Records) -> float:
     first, last = levels[0], levels[len(levels) - 1]
     slope = min(grid.measure_shift, 1.0) * grid.slope_share
     fewest = _MIN_NODES_PER_DEVIATION + _NODES_PER_MEASURE_SHIFT * slope
+    if not grid.has_kinks:
+        return _SMOOTH_SHARE * fewest
     if not last.variance > first.variance:
         return fewest
     steps_to_the_last = (len(levels) - 1) * last.variance / (last.variance - first.variance)

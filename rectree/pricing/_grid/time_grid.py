@@ -42,9 +42,11 @@ _STEPS_A_FLOATING_PERIOD = 6
 # notice than this it is a barrier, whose value goes with the root of the time between chances.
 _LEAST_SMOOTHING_NOTICE_DAYS = 5
 _MAKE_WHOLE_DOUBLING_DAYS = 600.0
+# Resets hold a bond near par, so its steps may have this many times a fixed bond's variance. But
+# the option to call begins anew at each, and a step of over half a year has only a share of that.
 _RESET_VARIANCE_FACTOR = 4.0
 _SHARE_SINCE_RESET = 0.35
-_LEAST_RESET_STEP_DAYS = 184
+_FREE_RESET_STEP_DAYS = 184
 _MAX_RECOVERY_STEP_DAYS = 185.0  # a step's recovery is taken at one forward rate
 _MIN_STEP_DAYS = 1.0 / 64.0
 _STEP_SLACK = 0.05  # a step may be this much too long, rather than be split in two
@@ -113,7 +115,7 @@ def lay_out_days(
 
     day = 0.0 if grid.is_centred or dynamics.is_lognormal else first_decision
     opening, scale = _NEVER, _CENTRED_SHARE if grid.is_centred else 1.0
-    books_coupons, reset_variance = False, 0.0
+    books_coupons, reset_day = False, _NEVER
     for index in range(grid.first_level, len(levels)):
         level = levels[index]
         level.day, level.variance = day, interpolate(dynamics.variance, day)
@@ -138,11 +140,11 @@ def lay_out_days(
         next_fixing = _day_of(floating.start_day, fixing, fixing_end)
         end = min(_next_booking(flows, flow, grid), next_fixing, next_call, next_put)
         end = min(end, last_day, breaks.of_volatility[int(day)])
-        # A Gaussian model sums a period's coupons at its reset. Only a later call needs them singly.
+        # A Gaussian model sums a period's coupons at its reset. A call needs those after it singly.
         books_coupons = not level.fixes and (books_coupons or level.is_decision)
         if books_coupons or dynamics.is_lognormal:
             end = min(end, _day_of(par.pay_day, par_row, par_end) - lag_days)
-        reset_variance = level.variance if level.fixes and resets else reset_variance
+        reset_day = day if level.fixes else reset_day
         is_open = call_is_open or put_is_open
         longest = _MAX_RECOVERY_STEP_DAYS if recovers else _NEVER
         if day < make_whole_end:
@@ -167,14 +169,10 @@ def lay_out_days(
         )
         is_gentle = next_kink < min(next_fixing, next_put) and _opens_for_long(calls, call)
         allowed = _allowed_variance(dynamics, level, grid.end_day)
-        allowed *= _RESET_VARIANCE_FACTOR if resets and not dynamics.is_lognormal else 1.0
-        if reset_variance and next_call + lag_days < next_fixing and next_call < _NEVER:
-            since = dynamics.variance[int(next_call)] - reset_variance
-            half_year = (
-                dynamics.variance[min(int(day) + _LEAST_RESET_STEP_DAYS, grid.end_day)]
-                - level.variance
-            )
-            allowed = min(allowed, max(_SHARE_SINCE_RESET * since, half_year))
+        if resets:
+            allowed *= 1.0 if dynamics.is_lognormal else _RESET_VARIANCE_FACTOR
+            if reset_day <= day and next_call + lag_days < next_fixing:
+                allowed = min(allowed, _allowed_after_reset(dynamics, reset_day, day, next_call))
         if next_kink < _NEVER:
             share = _SHARE_BEFORE_AMERICAN if is_gentle else _SHARE_BEFORE_KINK
             allowed = min(allowed, scale * share * _variance_at(dynamics, level, next_kink))
@@ -294,6 +292,13 @@ def _allowed_variance(dynamics: Dynamics, level: Any, last_pay_day: int) -> floa
         return _MAX_LOG_RATE_VARIANCE / interpolate(dynamics.decay, level.day) ** 2
     loading = dynamics.loading[last_pay_day] - interpolate(dynamics.loading, level.day)
     return _MAX_LOG_PRICE_VARIANCE / loading**2
+
+
+@lean_inline
+def _allowed_after_reset(dynamics: Dynamics, reset: float, day: float, call: float) -> float:
+    variance = dynamics.variance
+    free = variance[int(min(day + _FREE_RESET_STEP_DAYS, call))] - interpolate(variance, day)
+    return max(_SHARE_SINCE_RESET * (variance[int(call)] - variance[int(reset)]), free)
 
 
 @lean_inline

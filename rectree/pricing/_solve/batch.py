@@ -51,14 +51,13 @@ class Batch:
         self.is_adjusted = book.is_perpetual | (
             frictions.default_intensity + frictions.call_cost + frictions.discount_tax_rate > 0.0
         )
-        self.has_adjusted = bool(self.is_adjusted.any())
+        self.has_adjusted = np.count_nonzero(self.is_adjusted) > 0
         # A put or a fixing after the last call is still valued a notice period ahead.
-        ahead_days = int(
-            max(book.calls.delay_days.max(initial=0), book.puts.delay_days.max(initial=0))
-        )
+        delays = (side.delay_days for side in self.terms.rights)
+        ahead_days = max((int(days.max()) for days in delays if len(days)), default=0)
         self.horizon_days = shared_horizon(int(self.end_days.max(initial=0)) + ahead_days)
         self._fit(curve, model)
-        if self.reach_days < min(DAYS_PER_YEAR, self.last_days.max(initial=0)):
+        if self.reach_days < DAYS_PER_YEAR and self.reach_days < self.last_days.max(initial=0):
             # That is the run's fault and no bond's. The whole fit raises the error that says why.
             model.fit(curve, int(self.last_days.max()))
 
@@ -135,7 +134,7 @@ class Batch:
         Nor may a recovery raise the bond's value.
         """
         calls, puts, end_days = self.book.calls, self.book.puts, self.book.make_wholes.end_day
-        if not end_days.any():
+        if not np.count_nonzero(end_days):
             return np.zeros(len(end_days), np.int64)
         counts = _counts(calls.is_make_whole, calls.offsets)
         following = calls.offsets[:-1] + counts
@@ -153,4 +152,5 @@ def _counts(flags: Flags, offsets: Ints) -> Ints:
 
 def _of_last_rows(column: Ints, offsets: Ints) -> Ints:
     """Return each bond's last entry, or 0 if it has none."""
-    return np.append(column, 0)[np.where(offsets[1:] > offsets[:-1], offsets[1:] - 1, -1)]
+    ends = offsets[1:]
+    return column[ends - 1] * (ends > offsets[:-1]) if len(column) else 0 * ends

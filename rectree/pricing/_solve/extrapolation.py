@@ -38,9 +38,9 @@ class Extrapolator:
         self._schemes = SCHEMES[lattice][2 * is_lognormal :][:2]
         self.substeps = self._schemes[0].substeps
 
-    def limits(self, values: Floats, kinds: Ints, first_grid: int = 0) -> Floats:
-        """Turn values by ``[bond, grid]``, on some of the grids, into each bond's limit."""
-        weights = _weights(self._schemes, first_grid, values.shape[1])
+    def limits(self, values: Floats, kinds: Ints) -> Floats:
+        """Turn values by ``[bond, grid]``, on the coarsest few, into each bond's limit."""
+        weights = _weights(self._schemes, 0, values.shape[1])
         # Not a matrix product, whose rounding would depend on the number of rows.
         return (values * weights[kinds]).sum(axis=1)
 
@@ -50,14 +50,28 @@ class Extrapolator:
         They are the change that the last extrapolation made, the distance from the finest grid, and
         the price, for what depends on where kinks fall between nodes.
         """
-        best = self.limits(values, kinds)
-        noise = best * min(1.0, 2.0 / refinement**2)  # the first refinement only halves it
-        return np.abs([best - self.limits(values[:, 1:], kinds, 1), best - values[:, -1], noise])
+        weights = _term_weights(self._schemes, refinement)[kinds]
+        return np.abs((values[:, None] * weights).sum(axis=2)).T
 
     def errors(self, values: Floats, kinds: Ints, is_exercised: Flags, refinement: int) -> Floats:
-        weights = np.array([scheme.error_weights for scheme in self._schemes])[kinds * is_exercised]
+        weights = _error_weights(self._schemes)[kinds * is_exercised]
         terms = self.error_terms(values, kinds, refinement)
         return (terms.T * weights).sum(axis=1) + _BAND_ERROR * np.abs(values[:, -1])
+
+
+@functools.cache
+def _error_weights(schemes: tuple[Scheme, ...]) -> Floats:
+    return np.array([scheme.error_weights for scheme in schemes])
+
+
+@functools.cache
+def _term_weights(schemes: tuple[Scheme, ...], refinement: int) -> Floats:
+    """Return the weights of the grids' values, by ``[kind, term, grid]``."""
+    count = len(schemes[0].substeps)
+    best, without_first = _weights(schemes, 0, count), _weights(schemes, 1, count - 1)
+    noise = best * min(1.0, 2.0 / refinement**2)  # the first refinement only halves it
+    change = best - np.pad(without_first, ((0, 0), (1, 0)))
+    return np.stack((change, best - np.eye(count)[-1], noise), axis=1)
 
 
 @functools.cache

@@ -42,7 +42,7 @@ class Solution(NamedTuple):
         return self.valuer.bonds[self.chosen]
 
     def only(self, kept: Flags) -> "Solution":
-        if kept.all():
+        if np.count_nonzero(kept) == len(kept):
             return self
         prices = Prices._make(column[kept] for column in self.prices)
         return Solution(self.valuer, self.chosen[kept], self.spreads[kept], prices)
@@ -113,7 +113,7 @@ def solutions(
     A bond that cannot be priced is added to ``errors``.
     """
     work = _Work(Layout(batch.lattice, counted), bonds, spreads, market_prices)
-    if (is_beyond := batch.end_days[bonds] > batch.reach_days).any():
+    if np.count_nonzero(is_beyond := batch.end_days[bonds] > batch.reach_days):
         for bond in bonds[is_beyond].tolist():
             errors[bond] = f"maturity: is too far off, since {batch.why_out_of_reach(bond)}"
         work = work.only(~is_beyond)
@@ -134,7 +134,8 @@ def solutions(
         work = work._replace(spreads=found.spreads)
         wakes = _wakes_make_whole(valuer, found.chosen, found.spreads)
         is_sound = ~wakes
-        is_sound[list(faults)] = False
+        if faults:
+            is_sound[list(faults)] = False
         _add_bullets(found, is_sound, tolerance)
         excess = np.abs(found.prices.bullet - found.prices.dirty - found.option_values())
         has_wrong_sign = is_sound & ~(excess <= found.prices.error)
@@ -142,10 +143,10 @@ def solutions(
         allowed = np.fmax(tolerance, found.prices.cut_off_error + tolerance / 2)
         needs_more = is_sound & (found.prices.error > allowed)
         needs_more |= has_wrong_sign & (work.layout.refinement < _MAX_REFINEMENT_FOR_A_SIGN)
-        if needs_more.any():
+        if np.count_nonzero(needs_more):
             needs_more &= valuer.can_refine()
             pending.append(work.only(needs_more, refinement=2 * work.layout.refinement))
-        if wakes.any():
+        if np.count_nonzero(wakes):
             pending.append(work.only(wakes, counted=Counted.ALL, refinement=1))
         for index in (has_wrong_sign & ~needs_more).nonzero()[0].tolist():
             faults[index] = _wrong_sign(excess[index], found.prices.error[index])
@@ -225,12 +226,11 @@ def _add_bullets(found: Solution, is_sound: Flags, tolerance: float) -> None:
             positions = np.searchsorted(bonds, plain.bonds)
             bullet[positions] = plain.prices.dirty
             # Where the bullet is the price, or bounds it, its error is the price's too.
-            is_near = (
-                np.abs(plain.prices.dirty - dirty[positions])
-                <= error[positions] + plain.prices.error
-            )
+            gap = np.abs(plain.prices.dirty - dirty[positions])
+            is_near = gap <= error[positions] + plain.prices.error
+            shared = np.maximum(plain.prices.error, is_near * gap)
             is_near |= ~found.prices.is_exercised[positions]
-            error[positions] = np.maximum(error[positions], is_near * plain.prices.error)
+            error[positions] = np.maximum(error[positions], is_near * shared)
 
 
 def _wrong_sign(excess: float, error: float) -> str:

@@ -41,7 +41,7 @@ _MAX_REFINED_ROWS = 1.2e8  # about a second
 _MAX_REFINED_STEPS = 50_000  # whose tables take 200 MB
 _MAX_CENTRED_ROWS = 4.5e7  # which keeps within the limit on a tree's nodes
 _CROSS_CHECK_MARGIN = 2.0  # the other tree may err the same way
-_SAMPLING_MARGIN = 2.0
+_MORE_SAMPLES, _SAMPLING_MARGIN = 4, 2.0
 _FORWARD_SUBSTEPS = (2, 4)
 _MAX_FORWARD_REFINEMENT = 4
 _MAX_HISTORY_ROWS = 400_000  # 50 MB
@@ -65,8 +65,8 @@ class Prices(NamedTuple):
     dirty: Floats
     error: Floats
     is_exercised: Flags  # at any node of any grid
-    spread_duration: Floats  # as a solver found it, or NaN
     quick_excess: Floats  # of `Valuer.quick_prices` over `dirty`
+    spread_duration: Floats  # as a solver found it, or NaN
     cut_off_error: Floats  # the part of `error` that a perpetual's cut-off leaves, or NaN
     bullet: Floats  # the dirty price without rights, once it has been found
     other_price: Floats  # a higher one at the same spread, in another bracket of tax; or NaN
@@ -91,6 +91,11 @@ class Moved(NamedTuple):
     origins: Ints
 
 
+def _samples(refinement: int, is_lognormal: bool) -> int:
+    """Count the samples of a reset. Under a lognormal model, its calls vary more with its rate."""
+    return min(2 * (refinement + is_lognormal) + 1, MOST_SAMPLES - _MORE_SAMPLES)
+
+
 class Valuer:
     """Some bonds of a batch, planned in one layout. ``chosen`` always indexes `bonds`."""
 
@@ -98,14 +103,14 @@ class Valuer:
         self.batch, self.bonds, self.layout = batch, bonds, layout
         self._scheme = Extrapolator(layout.lattice, batch.dynamics.is_lognormal)
         self.substeps, tables = self._scheme.substeps, batch.terms.rights
-        ends = np.array([table.offsets[bonds + 1] for table in tables])
-        firsts = (
-            ends if layout.counted is Counted.NONE else np.array([t.offsets[bonds] for t in tables])
-        )
+        offsets = np.array([table.offsets for table in tables])
+        ends = offsets.take(bonds + 1, 1)
+        firsts = ends if layout.counted is Counted.NONE else offsets.take(bonds, 1)
         self.skips_make_whole = np.zeros(len(bonds), bool)
         if layout.counted is Counted.USABLE_AT_WIDE_SPREADS:
-            firsts[0] += batch.idle_make_wholes[bonds]
-            self.skips_make_whole = batch.idle_make_wholes[bonds] > 0
+            idle = batch.idle_make_wholes[bonds]
+            firsts[0] += idle
+            self.skips_make_whole = idle > 0
         self.has_calls, self.has_puts = firsts < ends
         self.needs_tree = self.has_calls | self.has_puts | batch.has_clipped_coupons[bonds]
 
@@ -113,18 +118,17 @@ class Valuer:
         self._pieces = batch.volatilities.pieces.of(bonds)
         wanted = Wanted(
             bonds[on_tree],
-            firsts[:, on_tree].copy(),
+            firsts.compress(on_tree, 1),
             layout.refinement,
             is_centred,
             self._pieces.of(on_tree),
         )
         breaks = find_breaks(batch.model, batch.curve, batch.horizon_days)
         plan = plan_grids(batch.terms, batch.dynamics, breaks, wanted)
-        self._is_sampled = np.zeros(len(bonds), bool)
-        self._is_sampled[on_tree] = plan.grids["kind"] & SAMPLES_RESETS
-        samples = min(2 * layout.refinement + 1, MOST_SAMPLES - 4) * bool(self._is_sampled.any())
+        is_sampled = np.count_nonzero(plan.grids["kind"] & SAMPLES_RESETS)
+        samples = _samples(layout.refinement, batch.dynamics.is_lognormal) if is_sampled else 0
         self._engine = Engine(plan, batch.terms, is_centred, batch.cancelled, samples)
-        self._grid_rows = np.cumsum(on_tree) - 1
+        self._grid_rows = on_tree.cumsum() - 1
         # By bond. One that needs no tree has a grid of zeros, and all its payments are certain.
         self.grids = plan.grids
         if len(plan.grids) < len(bonds):
@@ -190,13 +194,8 @@ class Valuer:
             error += self.grids["allowance"][chosen] * is_exercised
             error += self.grids["bond_allowance"][chosen]
             error = np.where(on_tree, error + self.batch.dynamics.fit_error * np.abs(dirty), 0.0)
-            if self._engine.samples and (some := self._is_sampled[chosen]).any():
-                part = moved and moved._replace(origins=moved.origins[some])
-                taxed = None if taxed_at is None else taxed_at[some]
-                closer = self._better_sampled.dirty_prices(
-                    chosen[some], spreads[some], part, 1, taxed
-                )
-                error[some] += _SAMPLING_MARGIN * np.abs(closer - values[some, 0])
+            if self._engine.samples:
+                error += self._sampling_errors(chosen, spreads, moved, taxed_at, values[:, 0])
             if self.batch.has_adjusted:
                 error += slope_errors(self.batch.book, self.bonds[chosen], dirty) * is_exercised
                 error[self.diverges(chosen, spreads, moved)] = np.nan
@@ -204,9 +203,8 @@ class Valuer:
             np.where(on_tree, dirty, values[:, 0]),
             np.maximum(error, MIN_TOLERANCE),
             is_exercised,
-            np.full(len(chosen), np.nan),
             self._scheme.limits(values[:, :2], kinds) - dirty,
-            *np.full((3, len(chosen)), np.nan),
+            *np.full((4, len(chosen)), np.nan),
         )
 
     @functools.cached_property
@@ -214,11 +212,26 @@ class Valuer:
         """The centred tree converges too slowly to judge itself, and the other costs little."""
         return self._in_layout(lattice="alternating", refinement=2 * self.layout.refinement)
 
+    def _sampling_errors(
+        self,
+        chosen: Ints,
+        spreads: Floats,
+        moved: Moved | None,
+        taxed_at: Floats | None,
+        coarsest: Floats,
+    ) -> Floats:
+        some, errors = self.grids["kind"][chosen] & SAMPLES_RESETS > 0, np.zeros(len(chosen))
+        moved = moved and moved._replace(origins=moved.origins[some])
+        taxed_at = None if taxed_at is None else taxed_at[some]
+        closer = self._better_sampled.dirty_prices(chosen[some], spreads[some], moved, 1, taxed_at)
+        errors[some] = _SAMPLING_MARGIN * np.abs(closer - coarsest[some])
+        return errors
+
     @functools.cached_property
     def _better_sampled(self) -> "Valuer":
         """The same grids with more samples of each reset, which show what fewer leave out."""
-        valuer, samples = copy.copy(self), min(2 * self._engine.samples + 1, MOST_SAMPLES)
-        valuer._engine = self._engine._replace(samples=samples)
+        valuer = copy.copy(self)
+        valuer._engine = self._engine._replace(samples=self._engine.samples + _MORE_SAMPLES)
         return valuer
 
     def _in_layout(self, **changes: Any) -> "Valuer":
@@ -281,7 +294,7 @@ class Valuer:
         """Return the same before tax, with ``extras`` paid too. ``spreads`` include default."""
         dynamics, origins = moved or (self.batch.dynamics, np.zeros(len(chosen), np.int64))
         on_tree, refined = self.needs_tree[chosen], self.layout.refinement * np.array(substeps)
-        if on_tree.all() and len(chosen):
+        if np.count_nonzero(on_tree) == len(chosen) > 0:
             prices, is_exercised = self._on_tree(chosen, spreads, refined, moved, extras)
         else:
             prices, is_exercised = (
