@@ -1,7 +1,7 @@
 """What each term costs a bond, against plain callables of the same life, on one thread.
 
-Each book is the plain one with one term added. Its bonds are Bermudan from their fifth year, but
-for those that reset, which are callable on each reset date or on each coupon date.
+Each book is the plain one with one term added. Its bonds are Bermudan from their fifth year, unless
+their row of the table says when they are called.
 """
 
 from functools import partial
@@ -12,6 +12,7 @@ import rectree
 from benchmarks._comparison import duration, parser, show, timed
 
 CURVE = rectree.Curve.from_par_yields("2025-06-30", [1, 2, 5, 10, 30], [4.0, 3.7, 3.8, 4.2, 4.8])
+RUNS = (rectree.HullWhite(), False), (rectree.HullWhite(), True), (rectree.BlackKarasinski(), False)
 
 
 def plain(count: int, years: int) -> dict:
@@ -64,9 +65,9 @@ def main() -> None:
     is_quick = parser(__doc__).parse_args().quick
     count, rows = 16 if is_quick else 2000, []
 
-    def seconds(book: rectree.Book, risk: bool) -> float:
-        work = partial(rectree.price, book, CURVE, threads=1, risk=risk)
-        rectree.price(book[:1], CURVE, risk=risk)
+    def seconds(book: rectree.Book, model, risk: bool) -> float:
+        work = partial(rectree.price, book, CURVE, model, threads=1, risk=risk)
+        rectree.price(book[:1], CURVE, model, risk=risk)
         elapsed, results = timed(work, 1 if is_quick else 3)
         assert not any(results.error), next(filter(None, results.error))
         return elapsed / len(book)
@@ -76,11 +77,12 @@ def main() -> None:
         del base["reset_dates"]
         books = rectree.Book(base), rectree.Book(base | columns)
         row = [name]
-        for risk in (False, True):
-            without, with_it = (seconds(book, risk) for book in books)
+        for model, risk in RUNS:
+            without, with_it = (seconds(book, model, risk) for book in books)
             row += [duration(with_it), f"{with_it / without:.1f}"]
         rows.append(row)
-    show("A bond, on one thread", ["term", "price", "× plain", "with risk", "× plain"], rows)
+    headings = ["term", "price", "× plain", "with risk", "× plain", "Black-Karasinski", "× plain"]
+    show("A bond, on one thread", headings, rows)
 
 
 if __name__ == "__main__":

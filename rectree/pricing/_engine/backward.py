@@ -37,7 +37,12 @@ from rectree.pricing._engine.nodes import (
     nodes_at,
     set_rows,
 )
-from rectree.pricing._engine.reset_samples import note_sample_rates, restart_samples
+from rectree.pricing._engine.reset_samples import (
+    note_sample_rates,
+    place_samples,
+    restart_samples,
+    sample_nodes,
+)
 from rectree.pricing._engine.resets import clear_annuities, fill_reset_rates
 from rectree.pricing._engine.sweeps import coarsen, sweep_centred, sweep_factors
 from rectree.pricing._engine.workspace import (
@@ -106,9 +111,11 @@ def _find_sample_rates(run: Run) -> None:
         now = work.slices[index * group.stride]
         nodes = nodes_at(group, lanes_of(work.steps[index].spacing), index, work.ones, None)
         if greater_bits(lanes_of(now.resets), 0.0):
-            fill_reset_rates(run, index, nodes)
-            note_sample_rates(run, now, work.spare[1])
-            clear_annuities(work, nodes.rows, lanes_of(now.resets))
+            place_samples(run, now)
+            # A closed form needs no other nodes.
+            fill_reset_rates(run, index, nodes if is_lognormal else sample_nodes(work, nodes))
+            note_sample_rates(work, now, work.spare[1], is_lognormal)
+            clear_annuities(work, nodes.rows * is_lognormal, lanes_of(now.resets))
         if is_lognormal and index > 0:
             if group.kind & HAS_UNITS:
                 discount(work.units, work.ones, nodes, load_bond(now.unit), is_lognormal)

@@ -32,7 +32,7 @@ from rectree.lattice._kernels.lanes import (
     where_greater,
 )
 from rectree.lattice._kernels.withdrawals import withdraw
-from rectree.pricing._engine.nodes import add_rows, copy_rows, dot, set_rows
+from rectree.pricing._engine.nodes import Nodes, add_rows, copy_rows, dot, set_rows
 from rectree.pricing._engine.sweeps import coarsen
 from rectree.pricing._engine.workspace import (
     FIRST_SAMPLE,
@@ -63,7 +63,7 @@ def sample_weights(count: int) -> Floats:
 
 
 @lean_helper
-def _place_samples(run: Run, now: Any) -> None:
+def place_samples(run: Run, now: Any) -> None:
     """Centre them where the state prices are. The plan decides, so that no bump moves them."""
     group, count = run.work.group[0], len(run.work.sample_weights)
     half, root = count // 2, math.sqrt(group.substeps)
@@ -104,16 +104,24 @@ def _interpolate(result: Floats, work: Workspace, offset: Lanes) -> None:
         store(result, node, total / norm)
 
 
+@lean_inline
+def sample_nodes(work: Workspace, nodes: Nodes) -> Nodes:
+    group, count = work.group[0], len(work.sample_weights)
+    lowest = nodes.lowest + lanes_of(group.first_sample) * nodes.spacing
+    spacing = lanes_of(group.sample_stride) * nodes.spacing
+    return Nodes(count, LANES, count, lowest, spacing, nodes.states)
+
+
 @lean_helper
-def note_sample_rates(run: Run, now: Any, rates: Floats) -> None:
+def note_sample_rates(work: Workspace, now: Any, rates: Floats, has_all_nodes: bool) -> None:
     """Keep the rates that the samples set on a slice, for the induction that follows."""
-    work, group = run.work, run.work.group[0]
-    _place_samples(run, now)
+    group = work.group[0]
     for lane in range(group.used):
         if now.resets[lane]:
             for sample in range(len(work.sample_weights)):
                 node = int(group.first_sample[lane] + sample * group.sample_stride[lane])
-                work.sample_rates[group.period[lane], sample, lane] = rates[node * LANES + lane]
+                rate = rates[(node if has_all_nodes else sample) * LANES + lane]
+                work.sample_rates[group.period[lane], sample, lane] = rate
             group.period[lane] += 1
 
 
@@ -182,7 +190,7 @@ def subtract_options(run: Run, index: int, coupons: tuple[Floats, Floats]) -> No
     """Take the period's calls off the value of its coupons: at each node's rate, and the floor."""
     work, group = run.work, run.work.group[0]
     now, values, options = work.slices[index * group.stride], work.values, work.spare[0]
-    _place_samples(run, now)
+    place_samples(run, now)
     for sample in range(len(work.sample_weights)):
         node, column = _sample_node(group, sample), work.columns[FIRST_SAMPLE + sample]
         store(work.sample_values, sample, gather(values, node, 0) - gather(column, node, 0))
@@ -241,7 +249,7 @@ def _share_out(run: Run, index: int, offset: Lanes, share: Lanes) -> None:
         withdraw(gathered, count, (regions, PUT, offset), None, share)
         add_rows(work.spare[0], count, -one, gathered)
         add_rows(floored, count, one, work.spare[0])
-    _place_samples(run, now)
+    place_samples(run, now)
     offset = where_greater(resets * lanes_of(work.steps[index].variance), 0.0, offset, 0.0)
     for sample in range(samples):
         for other in range(samples):
