@@ -19,6 +19,7 @@ from rectree.pricing._solve.flows import tail_values
 _COST_STEP = 0.01
 _TAX_STEP = 0.05  # a smaller one shows each node in the key rates
 _SLOPE_ERROR = 1.5e-4
+_RESET_SLOPE_MARGIN = 0.7  # a price that resets hold flat leaves the boundary of exercise vague
 
 
 class Asked(NamedTuple):
@@ -80,12 +81,14 @@ def holders_prices(
     return prices, is_exercised[:count]
 
 
-def slope_errors(book: ResolvedBook, bonds: Ints, dirty_prices: Floats) -> Floats:
+def slope_errors(book: ResolvedBook, bonds: Ints, dirty_prices: Floats, errors: Floats) -> Floats:
     """Allow for the slopes behind a call cost and a tax, which are rougher than a price."""
     frictions = book.frictions
     discounts = np.maximum((frictions.untaxed_price + book.accrued)[bonds] - dirty_prices, 0.0)
     taxes = frictions.discount_tax_rate[bonds] * discounts
-    return _SLOPE_ERROR * (frictions.call_cost[bonds] + taxes)
+    amounts, par_rows = frictions.call_cost[bonds] + taxes, book.par_bonds.offsets
+    is_flat = (par_rows[bonds + 1] > par_rows[bonds]) & (amounts > 0.0)
+    return _SLOPE_ERROR * amounts + _RESET_SLOPE_MARGIN * errors * is_flat
 
 
 def is_past_de_minimis(book: ResolvedBook, bonds: Ints, dirty_prices: Floats) -> Flags:

@@ -197,7 +197,8 @@ class Valuer:
             if self._engine.samples:
                 error += self._sampling_errors(chosen, spreads, moved, taxed_at, values[:, 0])
             if self.batch.has_adjusted:
-                error += slope_errors(self.batch.book, self.bonds[chosen], dirty) * is_exercised
+                bonds = self.bonds[chosen]
+                error += slope_errors(self.batch.book, bonds, dirty, error) * is_exercised
                 error[self.diverges(chosen, spreads, moved)] = np.nan
         return Prices(
             np.where(on_tree, dirty, values[:, 0]),
