@@ -8,7 +8,8 @@ from rectree.pricing._solve.markets import Markets, fit_markets
 from rectree.pricing._solve.oas import BP, SpreadQuotes
 from rectree.pricing._solve.refinement import Solution, solutions
 from rectree.pricing._solve.swaptions import swaptions_on_tree
-from rectree.pricing._solve.valuer import Counted, Layout, Moved, Valuer
+from rectree.pricing._solve.valuations import Counted, Layout, Moved
+from rectree.pricing._solve.valuer import Valuer
 
 __all__ = [
     "BP",

@@ -9,7 +9,8 @@ from rectree._support.limits import MAX_SPREAD_BP, MIN_SPREAD_BP
 from rectree.market import DAYS_PER_YEAR
 from rectree.pricing._settings import COMPOUNDINGS_A_YEAR
 from rectree.pricing._solve.batch import Batch
-from rectree.pricing._solve.valuer import Moved, Prices, Valuer
+from rectree.pricing._solve.valuations import Moved, Prices
+from rectree.pricing._solve.valuer import Valuer
 
 BP = 1e-4
 _LOWEST, _HIGHEST = MIN_SPREAD_BP * BP, MAX_SPREAD_BP * BP

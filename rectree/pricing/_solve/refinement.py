@@ -11,7 +11,8 @@ from rectree.pricing._solve.batch import Batch
 from rectree.pricing._solve.cut_off import cut_off_errors
 from rectree.pricing._solve.frictions import is_past_de_minimis
 from rectree.pricing._solve.oas import BP, first_guesses, is_at_limit, solve_spreads
-from rectree.pricing._solve.valuer import Counted, Layout, Moved, Prices, Valuer
+from rectree.pricing._solve.valuations import Counted, Layout, Moved, Prices
+from rectree.pricing._solve.valuer import Valuer
 
 _MAX_REFINEMENT_FOR_A_SIGN = 4  # an option's value of the wrong sign gets so many more chances
 _TOO_VOLATILE = (

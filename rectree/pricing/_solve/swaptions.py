@@ -11,7 +11,8 @@ from rectree.market import DAYS_PER_YEAR
 from rectree.models import ShortRateModel, Swaptions
 from rectree.pricing._solve.batch import Batch
 from rectree.pricing._solve.markets import fit_markets
-from rectree.pricing._solve.valuer import Counted, Layout, Moved, Valuer
+from rectree.pricing._solve.valuations import Counted, Layout, Moved
+from rectree.pricing._solve.valuer import Valuer
 
 _LAYOUT = Layout("alternating", Counted.ALL, refinement=2)
 

@@ -2,8 +2,7 @@
 
 import copy
 import functools
-from enum import Enum
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.limits import MIN_TOLERANCE
 from rectree.lattice import extrapolation_weights
 from rectree.lattice._kernels.lanes import LANES
-from rectree.models import Dynamics
 from rectree.pricing._engine import (
     MOST_SAMPLES,
     Engine,
@@ -35,6 +33,7 @@ from rectree.pricing._solve.batch import Batch
 from rectree.pricing._solve.extrapolation import Extrapolator
 from rectree.pricing._solve.flows import LARGEST_TAIL, Certain, add_certain_payments
 from rectree.pricing._solve.frictions import Asked, holders_prices, issuers_terms, slope_errors
+from rectree.pricing._solve.valuations import Counted, Layout, Moved, Prices
 
 _MAX_REFINEMENT = 64
 _MAX_REFINED_ROWS = 1.2e8  # about a second
@@ -45,50 +44,6 @@ _MORE_SAMPLES, _SAMPLING_MARGIN = 4, 2.0
 _FORWARD_SUBSTEPS = (2, 4)
 _MAX_FORWARD_REFINEMENT = 4
 _MAX_HISTORY_ROWS = 400_000  # 50 MB
-
-
-class Counted(Enum):
-    """Which of a bond's rights a valuation counts."""
-
-    NONE = 0
-    USABLE_AT_WIDE_SPREADS = 1  # all but the make-whole calls of `Batch.idle_make_wholes`
-    ALL = 2
-
-
-class Layout(NamedTuple):
-    lattice: str
-    counted: Counted
-    refinement: int = 1
-
-
-class Prices(NamedTuple):
-    dirty: Floats
-    error: Floats
-    is_exercised: Flags  # at any node of any grid
-    quick_excess: Floats  # of `Valuer.quick_prices` over `dirty`
-    spread_duration: Floats  # as a solver found it, or NaN
-    cut_off_error: Floats  # the part of `error` that a perpetual's cut-off leaves, or NaN
-    bullet: Floats  # the dirty price without rights, once it has been found
-    other_price: Floats  # a higher one at the same spread, in another bracket of tax; or NaN
-
-    @classmethod
-    def blank(cls, count: int) -> "Prices":
-        dirty, error, *others = np.full((7, count), np.nan)
-        return cls(dirty, error, np.zeros(count, bool), *others)
-
-    def assign(self, where: Ints, prices: "Prices") -> None:
-        for column, values in zip(self, prices, strict=True):
-            column[where] = values
-
-
-class Moved(NamedTuple):
-    """For each valuation, its market: the tables from an origin in a stack.
-
-    A bond keeps a volatility of its own there, and one on its swaptions is fitted to them again.
-    """
-
-    dynamics: Dynamics
-    origins: Ints
 
 
 def _samples(refinement: int, is_lognormal: bool) -> int:
