@@ -8,16 +8,16 @@ claim fails. Where the claim may itself be a misreading, the row gets a warning 
 import functools
 import itertools
 import re
-import statistics
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from rectree.bonds import COLUMNS, PERPETUAL
-from rectree.io._books.columns import QUOTES, choice_spelled, has_any
+from rectree.io._books.columns import choice_spelled, has_any
 from rectree.io._books.headings import keep_option, map_option
 from rectree.io._books.qualifiers import check_qualifiers, check_side
+from rectree.io._books.quotes import check_quote, check_quoting, quote_suggested
 from rectree.io._books.seen import Seen
 from rectree.io._books.terms import (
     CALL,
@@ -43,7 +43,6 @@ from rectree.io._cells import (
     sampled_numbers,
     words,
 )
-from rectree.io._reading import quoted
 
 _AFFIRMATION = re.compile(r"y|yes|t|true|1|1 0+|x|ja|oui|si")
 _NEGATION = re.compile(r"n|no|f|false|0|0 0+|none|nein|non")
@@ -55,6 +54,7 @@ _SPECIFYING = {"ratio", "factor", "date", "index", "price", "margin", "spread", 
 # With one of these, even the name of a term is said of something other than the bond.
 _OTHER_SUBJECTS = {"probability", "ytd", "mtd", "accumulated", "cost", "account", "portfolio"}
 _OTHER_SUBJECTS |= {"benchmark", "hedge", "limit", "currency", "fx", "dividend", "horizon"}
+_OTHER_SUBJECTS |= {"funding", "financing", "rebalance", "rebalancing", "lockup"}
 _OTHER_FREQUENCIES = {"evaluated", "pricing", "price", "compounding"}
 _OWNERS = {"fund", "strategy", "entity", "lot", "tax", "rating"}
 _KINDS = {"type", "structure", "feature", "features", "attributes", "product", "category", "class"}
@@ -77,6 +77,7 @@ _INDEXES: tuple[set[str], ...] = (
     {"rate", "index"},
 )
 _INDEXES += ({"coupon", "index"}, {"base", "rate"})
+_QUOTINGS: tuple[set[str], ...] = ({"price", "basis"}, {"price", "convention"})
 _RATE_INDEX = re.compile(r"(?i)sofr|ibor|sonia|[e€]str\b|saron|corra|bbsw|\bprime\b|\bus000\dm")
 # A heading with one of these ideas is about something other than today's terms and quote.
 _HARMLESS = frozenset(
@@ -118,6 +119,12 @@ def watch_for(heading: str, sample: Sample, given: Collection[str]) -> Watch | N
         # Numbers and dates name no other term, so bonds that have this one need no look.
         settled_by = () if is_text else _implied(terms)[-1].columns
         return Watch(" or ".join(term.name for term in terms), _of_terms(claims, said, settled_by))
+    if is_text and said in _QUOTINGS:
+        return Watch("a quote that is not a clean price", check_quoting)
+    if "zero" in said and said <= {"zero", "coupon", "bond"}:
+        return Watch("a zero-coupon bond that has a coupon", _check_zero)
+    if is_numeric and "lockout" in said and said <= {"lockout", "period", "year", "months"}:
+        return Watch(CALL.name, _check_lockout)
     if is_text and said in _SIDES:
         return Watch("a short position", check_side)
     if is_text and said in _INDEXES:
@@ -144,8 +151,8 @@ def watch_for(heading: str, sample: Sample, given: Collection[str]) -> Watch | N
         return None
     if is_text and said & _DESCRIPTIONS:
         return Watch("a kind of bond that its terms do not show", check_description)
-    if name := _quote_suggested(heading, sample, given):
-        return Watch("a quote in rows that have none", functools.partial(_check_quote, name))
+    if name := quote_suggested(heading, sample, given):
+        return Watch("a quote in rows that have none", functools.partial(check_quote, name))
     return None
 
 
@@ -252,6 +259,22 @@ def _check_index(seen: Seen) -> None:
             seen.findings.warn(row, _lacking(seen, FLOATING, text))
 
 
+def _check_zero(seen: Seen) -> None:
+    for row, text in seen.rows_by_text(seen.columns.get("coupon", np.zeros(len(seen.cells))) > 0.0):
+        if _AFFIRMATION.fullmatch(" ".join(words(text))):
+            seen.findings.warn(
+                row,
+                f"coupon: is priced as paid, but {seen.says(text)}. If it is only the rate at "
+                f"which the bond accretes, give a coupon of 0; if not, {keep_option(seen.heading)}",
+            )
+
+
+def _check_lockout(seen: Seen) -> None:
+    for row, text in seen.rows_by_text(~has_any(seen.columns, CALL.columns)):
+        if any(sampled_numbers([text])):
+            seen.findings.warn(row, _lacking(seen, CALL, text))
+
+
 def _check_coupon_kind(seen: Seen) -> None:
     """A kind of coupon is plain only if it is known to be."""
     _report_terms(seen, _each(_coupon_terms), is_sure=True)
@@ -313,40 +336,6 @@ def _check_default(name: str, is_named: bool, seen: Seen) -> None:
             )
     if not is_named:  # its other cells may be kinds of coupon
         check_description(seen)
-
-
-def _quote_suggested(heading: str, sample: Sample, given: Collection[str]) -> str:
-    """Return the quote that a column may hold, or ""."""
-    said = ideas(heading)
-    if said & {"date", "issue", "strike", "duration"} or said >= {"current", "yield"}:
-        return ""
-    if "yield" in said and "price" not in said:
-        return "yield"
-    if sample and not holds_numbers(sample):
-        return ""
-    if said & {"price", "bid", "ask", "mid", "mark"}:
-        return "dirty" if said & {"dirty", "full", "gross"} else "price"
-    if said & {"oas", "spread"}:
-        return "oas_bp"
-    numbers = sampled_numbers(sample)
-    if said == {"value"} or said == {"mv"} or (said & {"market", "fair"} and "value" in said):
-        return "" if "pct" in words(heading) or "%" in heading else "clean_value"
-    is_like_prices = any(n % 1 for n in numbers) and 70.0 < statistics.median(numbers) < 130.0
-    return "price" if is_like_prices and not set(QUOTES) & set(given) else ""
-
-
-def _check_quote(name: str, seen: Seen) -> None:
-    remedy = {
-        "dirty": "the clean price with --join",
-        "clean_value": f"{map_option(seen.heading, name)} if it is without accrued interest",
-    }.get(name, map_option(seen.heading, name))
-    for row, _ in seen.rows_by_text(~has_any(seen.columns, QUOTES) & ~seen.findings.is_doubted):
-        seen.findings.is_doubted[row] = True
-        seen.findings.warn(
-            row,
-            f"oas_bp: is taken as 0, but {quoted(seen.heading)} may be a quote. "
-            f"Give {remedy}, or {keep_option(seen.heading)}",
-        )
 
 
 def _has_dates(sample: Sample) -> bool:

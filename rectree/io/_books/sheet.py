@@ -25,7 +25,13 @@ from rectree.io._books.columns import (
 from rectree.io._books.headings import mapped_names, match_headings
 from rectree.io._books.seen import Seen
 from rectree.io._books.vendor_figures import UNKNOWN_DATE, Figure
-from rectree.io._books.vocabulary import VENDOR_PHRASES, described_column, described_figure, ideas
+from rectree.io._books.vocabulary import (
+    NEXT_COUPON,
+    VENDOR_PHRASES,
+    described_column,
+    described_figure,
+    ideas,
+)
 from rectree.io._cells import (
     CellError,
     Rows,
@@ -165,7 +171,7 @@ class Sheet:
         )
         for position, name in self._figures.items():
             heading, cells = self.table.headings[position], rows.cells.to_series(position)
-            if name == UNKNOWN_DATE:
+            if name in (UNKNOWN_DATE, NEXT_COUPON):
                 values = self._spellings.dates.read(cells).values
             else:
                 is_money = name == "vendor_accrued"

@@ -14,6 +14,7 @@ import numpy as np
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree.bonds import Book, resolve
 from rectree.io._books.columns import Columns, first_dates, has_any, is_filled, only
+from rectree.io._books.vocabulary import NEXT_COUPON
 from rectree.io._reading import note, quoted
 from rectree.pricing import street_figures
 
@@ -27,6 +28,7 @@ _PRICE_ROUNDING = 0.01
 _LAG_YEARS = 5 / 365
 _DURATION_TOLERANCE, _UNQUOTED_DURATION_TOLERANCE = 0.05, 0.4  # relative
 _DURATION_ROUNDING = 0.1
+_ROLL_DAYS = 5
 _NEXT_COUPON_DAYS = 370  # a date further off is not that of the next coupon
 _EARLY_ENDS = ("call_schedule", "make_whole_spread_bp", "called_date", "sink_schedule")
 _OUR_YIELDS = {
@@ -109,6 +111,8 @@ class VendorFigures:
         for figure in self._named("vendor_accrued"):
             accrued = ours["accrued"] if ours else _accrued(self.book, date)
             yield from self._wrong_accrued(figure, accrued, date)
+        for figure in self._named(NEXT_COUPON):
+            yield from self._wrong_coupon_dates(figure, date)
         for figure in self._named(UNKNOWN_DATE):
             yield from self._unexplained_dates(figure, date)
         for figure in yields:
@@ -143,7 +147,27 @@ class VendorFigures:
                 f"{f'{figure.heading}=call_date'!r}; if not, --keep {figure.heading!r}",
             )
 
+    def _wrong_coupon_dates(self, figure: Figure, date: datetime.date) -> Disagreements:
+        """The first payment will do, or the second: the vendor may count from a later day."""
+        resolved, days = resolve(self.book, date)[0], figure.values - np.datetime64(date)
+        flows, theirs = resolved.flows, days / np.timedelta64(1, "D")
+        firsts, lasts = flows.offsets[:-1], flows.offsets[1:] - 1
+        is_off = (firsts <= lasts) & (theirs > resolved.settlement_day + _ROLL_DAYS)
+        pay_days = np.append(flows.pay_day, 0)
+        for rows in (firsts, np.minimum(firsts + 1, lasts)):
+            is_off &= np.abs(pay_days[rows] - theirs) > _ROLL_DAYS
+        for row in _rows(is_off & (self.facts["coupon"] > 0.0)):
+            ours = np.datetime64(date) + pay_days[firsts[row]]
+            yield (
+                row,
+                f"frequency: puts the next payment on {ours}, but {quoted(figure.heading)} says "
+                f"{figure.values[row]}. Check it, and first_coupon_date",
+            )
+
     def _wrong_accrued(self, figure: Figure, ours: Floats, date: datetime.date) -> Disagreements:
+        if len(ours) > 1 and not np.nansum(np.abs(figure.values)) and np.nansum(ours):
+            note(self.source, f"{quoted(figure.heading)} has only zeros, and is not compared")
+            return
         theirs = self._per_hundred(figure, ours)
         # An amount of money is rounded to a cent, or to a whole unit.
         tolerance = np.fmax(

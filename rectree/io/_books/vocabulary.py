@@ -93,7 +93,7 @@ _SYNONYMS = {
     "next": "nxt nachster",
     "nominal": "nennwert nominale nominalwert",
     "number": "num nbr",
-    "payment": "payments pay pmt pymt",
+    "payment": "payments pay pmt pmts pymt pymts",
     "price": "prices px prc quote quoted kurs cours prix precio prezzo koers",
     "protected": "protection",
     "put": "puts putable puttable",
@@ -166,8 +166,10 @@ _PHRASES: dict[str, Sequence[str]] = {
     "oas_bp": ("oas : spread mid bp bps", "oas bid|ask : spread bp bps"),
     "yield": (f"yield worst : {_FIGURE_WORDS}", f"yield : {_FIGURE_WORDS}"),
 }
+NEXT_COUPON = "vendor_next_coupon_date"
 VENDOR_PHRASES: dict[str, Sequence[str]] = {
     "vendor_accrued": ("accrued : coupon amount value local current 100",),
+    NEXT_COUPON: ("next coupon date : payment",),
     "vendor_yield_to_maturity": (f"yield maturity|redemption : gross annual {_FIGURE_WORDS}",),
     "vendor_yield_to_worst": (f"yield worst : {_FIGURE_WORDS}",),
     "vendor_yield_to_call": (f"yield call : next {_FIGURE_WORDS}",),

@@ -23,6 +23,7 @@ def one_bond(headings, cells, quote=",oas_bp", value=",50"):
     [
         ("CPN_PMT_FREQ", "Quarterly", {"frequency": 4}),
         ("Frequency of Coupon Payments", "1", {"frequency": 1}),
+        ("Pmts/Yr", "4", {"frequency": 4}),
         ("PAYMENTSPERYEAR", "12", {"frequency": 12}),
         ("TR.FiDayCountType", "ISMA-30/360", {"day_count": "30E/360"}),
         ("Accrual Method", "Act/360", {"day_count": "ACT/360"}),
@@ -109,6 +110,8 @@ def test_a_row_fails_for_a_term_that_it_is_said_to_have(priced, heading, plain, 
         ("Pool Factor", "1", "0.62"),
         ("isDefault", "N", "Y"),
         ("Trades Flat", "N", "Y"),
+        ("Zero Coupon", "N", "Y"),
+        ("Lockout (yrs)", "0", "5"),
     ],
 )
 def test_a_row_is_warned_of_what_may_be_a_term(priced, heading, plain, telling):
@@ -124,6 +127,27 @@ def test_a_row_is_warned_of_what_may_be_a_term(priced, heading, plain, telling):
 def test_a_bond_is_not_priced_at_no_spread_beside_what_may_be_its_quote(priced, heading, cell):
     assert f"'{heading}' may be a quote" in priced(one_bond(heading, cell, "", "")).warning[0]
     assert priced(one_bond(heading, cell)).warning[0] == ""
+
+
+@pytest.mark.parametrize("heading", ["Price Basis", "Quote Convention"])
+def test_a_price_that_is_said_not_to_be_clean_is_warned_of(priced, heading):
+    text = one_bond(heading, "Clean", ",price", ",99") + "B,2035-03-15,5,99,Full\n"
+    clean, full = priced(text).warning
+    assert (clean, f"'{heading}' says 'Full'" in full) == ("", True)
+
+
+def test_a_next_coupon_date_must_be_on_the_bonds_cycle(priced):
+    dates = "2025-03-15", "2025-09-17", "2026-03-15", "2025-08-01"
+    rows = "".join(f"{date},2035-03-15,5,{date}\n" for date in dates)
+    *agreeing, other = priced(f"id,maturity,coupon,Next Coupon Date\n{rows}").warning
+    assert agreeing == [""] * 3
+    assert "next payment on 2025-09-15, but 'Next Coupon Date' says 2025-08-01" in other
+
+
+def test_accrued_interest_that_was_never_filled_in_is_not_compared(priced):
+    text = one_bond("Accrued", "0") + "B,2035-04-15,5,50,{}\n"
+    assert priced(text.format(0)).warning.tolist() == ["", ""]
+    assert "accrued: is 1.4583" in priced(text.format(1.0417)).warning[0]
 
 
 def test_a_market_value_gives_a_price_when_mapped(priced):
@@ -146,6 +170,9 @@ def test_a_yield_to_call_claims_a_call_unless_it_is_the_yield_to_maturity(priced
 ORDINARY = {
     "Portfolio": "Floating Rate Fund",
     "Fitch": "AA",
+    "Rebalance": "Monthly",
+    "Funding": "Floating",
+    "Lockup End": "2028-01-01",
     "Benchmark Maturity": "2034-05-15",
     "Hedge Type": "Swap",
     "Pricing Frequency": "Daily",

@@ -1,0 +1,58 @@
+"""Columns that are not read, and may be a bond's quote or say of what kind that is."""
+
+import re
+import statistics
+from collections.abc import Collection
+
+from rectree.io._books.columns import QUOTES, has_any
+from rectree.io._books.headings import keep_option, map_option
+from rectree.io._books.seen import Seen
+from rectree.io._books.vocabulary import ideas
+from rectree.io._cells import Sample, holds_numbers, sampled_numbers, words
+from rectree.io._reading import quoted
+
+_NOT_CLEAN = re.compile(r"(?i)\b(?:dirty|full|gross|all.in|incl\w*|yield|spread|discount)\b")
+
+
+def quote_suggested(heading: str, sample: Sample, given: Collection[str]) -> str:
+    """Return the quote that a column may hold, or ""."""
+    said = ideas(heading)
+    if said & {"date", "issue", "strike", "duration"} or said >= {"current", "yield"}:
+        return ""
+    if "yield" in said and "price" not in said:
+        return "yield"
+    if sample and not holds_numbers(sample):
+        return ""
+    if said & {"price", "bid", "ask", "mid", "mark"}:
+        return "dirty" if said & {"dirty", "full", "gross"} else "price"
+    if said & {"oas", "spread"}:
+        return "oas_bp"
+    numbers = sampled_numbers(sample)
+    if said == {"value"} or said == {"mv"} or (said & {"market", "fair"} and "value" in said):
+        return "" if "pct" in words(heading) or "%" in heading else "clean_value"
+    is_like_prices = any(n % 1 for n in numbers) and 70.0 < statistics.median(numbers) < 130.0
+    return "price" if is_like_prices and not set(QUOTES) & set(given) else ""
+
+
+def check_quote(name: str, seen: Seen) -> None:
+    remedy = {
+        "dirty": "the clean price with --join",
+        "clean_value": f"{map_option(seen.heading, name)} if it is without accrued interest",
+    }.get(name, map_option(seen.heading, name))
+    for row, _ in seen.rows_by_text(~has_any(seen.columns, QUOTES) & ~seen.findings.is_doubted):
+        seen.findings.is_doubted[row] = True
+        seen.findings.warn(
+            row,
+            f"oas_bp: is taken as 0, but {quoted(seen.heading)} may be a quote. "
+            f"Give {remedy}, or {keep_option(seen.heading)}",
+        )
+
+
+def check_quoting(seen: Seen) -> None:
+    for row, text in seen.rows_by_text(has_any(seen.columns, ["price"])):
+        if _NOT_CLEAN.search(text):
+            seen.findings.warn(
+                row,
+                f"price: is taken as a clean price, but {seen.says(text)}. Give that with --join, "
+                f"or {keep_option(seen.heading)} if this is one",
+            )
