@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 import rectree
 from rectree._support.jit import lean_kernel
-from rectree.lattice._kernels import alternating, kinks
+from rectree.lattice._kernels import alternating, kinks, withdrawals
 from rectree.lattice._kernels.lanes import LANES, broadcast, lane_rows, load, store
 from rectree.pricing._engine import groups
 from tests.support import books
@@ -51,6 +51,14 @@ def bound(values, bounds, share, regions):
     kinks.clear_regions(regions[0])
     both, count = (load(bounds, 0), load(bounds, 1)), len(values) // LANES
     kinks.bound_falling_values(values, count, both, None, broadcast(share), regions[0])
+
+
+@lean_kernel
+def call_and_withdraw(values, gains, masses, regions):
+    count, none = len(values) // LANES, broadcast(0.0)
+    kinks.clear_regions(regions[0])
+    kinks.correct_kinks(values, gains, count, -1.0, -1, regions[0])
+    withdrawals.withdraw(masses, count, (regions[0], kinks.CALL, none), None, broadcast(1.0))
 
 
 @lean_kernel
@@ -201,6 +209,17 @@ def test_a_call_and_a_put_at_one_price_leave_no_kink(routine):
     strikes, values = np.linspace(0.9, 1.4, LANES), np.exp(-0.3 * STATES)[:, None].repeat(LANES, 1)
     result, _ = bounded(routine, values, strikes, strikes, corrects=1)
     np.testing.assert_allclose(result, np.broadcast_to(strikes, result.shape), rtol=0, atol=1e-14)
+
+
+def test_a_call_that_binds_in_both_tails_spares_the_nodes_between():
+    troughs = np.linspace(0.5, 1.5, LANES)
+    gains, ends = STATES[:, None] ** 2 - troughs, np.sqrt(troughs)
+    values, masses = np.minimum(gains, 0.0), SPACING * norm.pdf(STATES)[:, None].repeat(LANES, 1)
+    call_and_withdraw(values.ravel(), gains.ravel(), masses.ravel(), np.zeros(1, kinks.REGIONS))
+    inside = 1 - 2 * norm.sf(ends)
+    np.testing.assert_allclose(masses.sum(0), inside, rtol=0, atol=5e-4)
+    exact = (1 - troughs) * inside - 2 * ends * norm.pdf(ends)
+    np.testing.assert_allclose(SPACING * norm.pdf(STATES) @ values, exact, rtol=0, atol=2e-4)
 
 
 def test_a_gain_that_crosses_zero_twice_is_corrected_at_both():
