@@ -39,6 +39,11 @@ FLOW_COLUMNS = tuple(
 _SCHEDULED, _EXPECTED = 0, 3
 _HAS_ENDED = re.compile("the bond has matured|has been redeemed|has repaid the whole bond")
 
+_CUT_SHORT = (
+    "maturity: the flows stop at the perpetual's cut-off, which at so low a rate also moves its "
+    "chances of a call a little"
+)
+
 
 class Periods(NamedTuple):
     """Where to add each bond's payments."""
@@ -78,6 +83,8 @@ def add_cash_flows(
         interest = batch.payments(batch.dynamics) - resolved.flows.principal
         rates = forward_coupons(resolved, log_discount) / resolved.floating.weight
     for solution in solved:
+        for bond in solution.bonds[solution.prices.is_cut_short(settings.tolerance)].tolist():
+            notes.warn(bond, _CUT_SHORT)
         outcomes = solution.valuer.no_outcomes()
         solution.valuer.add_outcomes(outcomes, solution.chosen, solution.spreads)
         outlook = _Outlook(interest, rates, outcomes.exercises, log_discount)

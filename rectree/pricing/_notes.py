@@ -9,6 +9,7 @@ class Notes:
     def __init__(self, errors: dict[int, str] | None = None) -> None:
         self.errors = errors or {}
         self.warnings: dict[int, list[str]] = defaultdict(list)
+        self.cut_short: set[int] = set()  # perpetuals whose cut-off is too near for some price
 
     def fail(self, row: int, cause: str) -> None:
         self.errors.setdefault(int(row), cause)

@@ -1,12 +1,13 @@
 """The result columns of one batch of a book, computed on one thread."""
 
 import threading
+from dataclasses import replace
 
 import numpy as np
 
 from rectree._support.arrays import Floats, Ints
 from rectree._support.limits import MAX_MATURITY_YEARS, MAX_PRICE
-from rectree.bonds import Book, ResolvedBook, resolve
+from rectree.bonds import Book, ResolvedBook, has_market_quote, resolve, with_columns
 from rectree.market import Curve
 from rectree.models import ShortRateModel
 from rectree.pricing._analytics import (
@@ -41,34 +42,58 @@ _MAY_BE_EMPTY = ("workout_date", "yield_to_call", "yield_to_put")
 
 
 def price_rows(
+    book: Book, curve: Curve, model: ShortRateModel, settings: Settings, cancelled: threading.Event
+) -> Columns:
+    """A perpetual whose cut-off is too near is priced again, with one twice as far."""
+    years = MAX_MATURITY_YEARS
+    columns, cut_short = _price_within(years, book, curve, model, settings, cancelled)
+    rows = cut_short
+    while len(rows):
+        years *= 2
+        longer, still = _price_within(years, book.take(rows), curve, model, settings, cancelled)
+        worst = np.maximum(columns["error_estimate"][rows], settings.tolerance)
+        is_kept = longer["error_estimate"] <= worst
+        for name in columns.keys() - _UP_TO_THE_FIRST_CUT_OFF:
+            columns[name][rows[is_kept]] = longer[name][is_kept]
+        rows = rows[still[is_kept[still]]]
+
+    rows = cut_short[has_market_quote(book)[cut_short]] if len(cut_short) else cut_short
+    if settings.risk and len(rows):  # their OAS has changed since the first cut-off
+        blank = np.full(len(rows), np.nan)
+        quotes = {"oas_bp": columns["oas_bp"][rows], "price": blank, "yield": blank}
+        solved, once = with_columns(book.take(rows), **quotes), replace(settings, scenarios=())
+        first = _price_within(MAX_MATURITY_YEARS, solved, curve, model, once, cancelled)[0]
+        for name in _UP_TO_THE_FIRST_CUT_OFF:
+            columns[name][rows] = first[name]
+    return columns
+
+
+def _price_within(
+    cut_off_years: int,
     book: Book,
     curve: Curve,
     model: ShortRateModel,
     settings: Settings,
     cancelled: threading.Event,
-    cut_off_years: int = MAX_MATURITY_YEARS,
-) -> Columns:
+) -> tuple[Columns, Ints]:
+    """Return the columns, and the rows that a further cut-off would serve better."""
     resolved, errors = resolve(book, curve.date, settings.make_whole, cut_off_years)
     columns, notes = _empty_columns(book, settings), Notes(errors)
     offsets = resolved.flows.offsets
-    bonds, cut_short = (offsets[1:] > offsets[:-1]).nonzero()[0], []
+    bonds = (offsets[1:] > offsets[:-1]).nonzero()[0]
     if len(bonds):
         batch = batch_of(book, resolved, curve, model, settings.lattice, cancelled)
         note_inputs(book, resolved, curve, notes)
         # Overflow is caught where it matters: no result that is not finite is passed on.
         with np.errstate(all="ignore"):
-            cut_short = _fill(columns, batch, book, bonds, settings, notes)
+            _fill(columns, batch, book, bonds, settings, notes)
     for row, cause in notes.errors.items():
         columns["error"][row] = cause
     for row, causes in notes.warnings.items():
         columns["warning"][row] = "; ".join(causes)
-    if cut_short and can_double_cut_off(batch.dynamics, cut_off_years):
-        rows = np.sort(cut_short)
-        longer = price_rows(book.take(rows), curve, model, settings, cancelled, 2 * cut_off_years)
-        is_better = longer["error_estimate"] < columns["error_estimate"][rows]
-        for name in columns.keys() - _UP_TO_THE_FIRST_CUT_OFF:
-            columns[name][rows[is_better]] = longer[name][is_better]
-    return columns
+    if notes.cut_short and can_double_cut_off(batch.dynamics, cut_off_years):
+        return columns, np.array(sorted(notes.cut_short - notes.errors.keys()), np.int64)
+    return columns, bonds[:0]
 
 
 def refused_rows(book: Book, causes: list[str], settings: Settings) -> Columns:
@@ -160,9 +185,8 @@ def _fill(
     bonds: Ints,
     settings: Settings,
     notes: Notes,
-) -> list[int]:
-    """Fill in the figures. Return the perpetuals whose cut-off is too near for the tolerance."""
-    quotes, cut_short = SpreadQuotes(batch, settings.oas_compounding), []
+) -> None:
+    quotes = SpreadQuotes(batch, settings.oas_compounding)
     misquoted = note_quote_units(book, batch, bonds, notes)
     market_clean = _market_prices(batch, book, notes)
     dirty = market_clean + batch.book.accrued
@@ -180,8 +204,7 @@ def _fill(
         note_vague_spreads(solution, misquoted, notes)
         _store(columns, figures, rows, notes)
         if batch.has_adjusted:
-            is_short = solution.prices.cut_off_error > settings.tolerance / 2
-            cut_short += rows[is_short & (solution.prices.error > settings.tolerance)].tolist()
+            notes.cut_short.update(rows[solution.prices.is_cut_short(settings.tolerance)].tolist())
 
     if notes.errors:  # some may have failed only after they were solved
         failed = list(notes.errors)
@@ -197,7 +220,6 @@ def _fill(
         columns["market_value"] = hundreds * columns["dirty_price"]
         for name in _scaled_by_face(settings):
             columns[f"position_{name}"] = hundreds * columns[name]
-    return cut_short
 
 
 def _prices(

@@ -262,6 +262,32 @@ def test_the_furthest_cut_off_leaves_a_perpetuals_neighbours_alone():
     assert together.clean_price.tolist() == [rectree.price(b, *market).clean_price for b in bonds]
 
 
+def test_a_scenario_that_lowers_rates_moves_a_perpetuals_cut_off_too():
+    terms = PERPETUAL | {"reset_start_date": "2030-02-15", "reset_years": 5, "reset_floor": 1}
+    terms, model = terms | {"reset_margin_bp": 100, "oas_bp": 100}, rectree.HullWhite(0.1, 0.006)
+    curve, fall = rectree.Curve.flat(VALUATION_DATE, 6.5), rectree.Scenario("fall", curve_bp=-500)
+    found = priced(terms, (curve, model), scenarios=[fall])
+    fresh = priced(terms, (curve.shifted(-500), model))
+    assert found.pnl_fall == pytest.approx(fresh.clean_price - found.clean_price, abs=0.005)
+    assert found.warning == fresh.warning == ""
+
+
+def test_the_cut_off_is_no_reason_to_call_a_perpetual():
+    terms = PERPETUAL | BERMUDAN | {"coupon": 6.5, "oas_bp": 180.0}
+    endless, dated = (
+        priced(each, risk=True) for each in (terms, terms | {"maturity": "2145-02-15"})
+    )
+    assert endless.call_probability == pytest.approx(dated.call_probability, abs=0.002)
+    assert dated.call_probability < 0.9
+
+
+def test_a_quoted_perpetuals_chance_of_a_call_is_that_at_its_oas():
+    terms, low = PERPETUAL | BERMUDAN | {"coupon": 1.5}, (rectree.Curve.flat(VALUATION_DATE, 1.0),)
+    given = priced(terms | {"oas_bp": 50.0}, low, risk=True)
+    solved = priced(terms | {"price": given.clean_price}, low, risk=True)
+    assert solved.expected_life == pytest.approx(given.expected_life, abs=0.01)
+
+
 def test_a_cut_off_that_matters_is_in_the_error_estimate():
     call = {"call_type": "bermudan", "call_schedule": "2030-08-15@100", "coupon": 0.2}
     market = rectree.Curve.flat(VALUATION_DATE, 1.5), rectree.HullWhite(0.1, 0.005)

@@ -18,7 +18,15 @@ from rectree.pricing._analytics.small_moves import PROBES_BP, SmallMoves
 from rectree.pricing._notes import Notes
 from rectree.pricing._scenarios import Scenario, moved_market
 from rectree.pricing._settings import DEFAULT_TOLERANCE, Settings
-from rectree.pricing._solve import Batch, Moved, Solution, SpreadQuotes, Valuer, solutions
+from rectree.pricing._solve import (
+    Batch,
+    Moved,
+    Solution,
+    SpreadQuotes,
+    Valuer,
+    add_cut_off_errors,
+    solutions,
+)
 
 _MOST_WARNINGS = 10  # of one bond's scenarios
 
@@ -77,9 +85,14 @@ class _Revaluer:
     def _on_all_grids(self, valuer: Valuer, chosen: Ints, spreads: Floats, moved: Moved) -> Floats:
         """Return dirty prices, refined as a fresh price is. One beyond the tolerance is NaN."""
         prices, tolerance = valuer.price(chosen, spreads, moved), self._settings.tolerance
+        add_cut_off_errors(prices, valuer, chosen, spreads, moved)
         is_sound = (prices.error <= tolerance) & np.isfinite(prices.dirty) & (prices.dirty > 0.0)
         dirty = np.where(is_sound, prices.dirty, np.nan)
-        if len(rough := np.flatnonzero((prices.error > tolerance) & valuer.can_refine()[chosen])):
+        if len(
+            rough := np.flatnonzero(
+                prices.needs_finer_grids(tolerance) & valuer.can_refine()[chosen]
+            )
+        ):
             bonds, places = np.unique(valuer.bonds[chosen[rough]], return_inverse=True)
             layout = valuer.layout._replace(refinement=2 * valuer.layout.refinement)
             finer, origins = Valuer(self._batch, bonds, layout), moved.origins[rough]
@@ -148,6 +161,7 @@ class _Revaluer:
         for found in solutions(batch, bonds, spreads, unquoted, tolerance, errors):
             dirty = found.prices.bullet - found.option_values()
             prices[np.searchsorted(bonds, found.bonds)] = dirty
+            self._notes.cut_short.update(found.bonds[found.prices.is_cut_short(tolerance)].tolist())
             for index in np.flatnonzero(found.prices.error > tolerance).tolist():
                 cause = above_tolerance(found.prices.error[index], tolerance)
                 causes[int(found.bonds[index])] = f"an error estimate of {cause}"

@@ -9,7 +9,7 @@ import numpy as np
 
 from rectree._support.arrays import Flags, Floats
 from rectree.pricing._analytics.scenario_markets import Pairs, Stacker
-from rectree.pricing._solve import Solution, SpreadQuotes
+from rectree.pricing._solve import Solution, SpreadQuotes, add_cut_off_errors
 
 PROBES_BP = (-30.0, -20.0, -10.0, 0.0, 10.0, 20.0, 30.0)
 _UNMOVED = PROBES_BP.index(0.0)
@@ -23,7 +23,9 @@ class SmallMoves:
         valuer = solution.valuer
         stack = stacker.stack([valuer.batch.curve.shifted(shift_bp) for shift_bp in PROBES_BP])
         pairs = Pairs.of(solution, stack, quotes, np.zeros(len(PROBES_BP)))
-        prices = valuer.price(*pairs.requests(pairs.fits_grid))
+        requests = pairs.requests(pairs.fits_grid)
+        prices = valuer.price(*requests)
+        add_cut_off_errors(prices, valuer, *requests)
         quick, excess = np.full((2, *pairs.spreads.shape), np.nan)
         quick[pairs.fits_grid] = prices.dirty + prices.quick_excess
         excess[pairs.fits_grid] = np.where(prices.error <= tolerance, prices.quick_excess, np.nan)

@@ -1,7 +1,7 @@
 """From values on grids to a price with an error estimate, or to the OAS of a price."""
 
 from rectree.pricing._solve.batch import Batch
-from rectree.pricing._solve.cut_off import can_double_cut_off
+from rectree.pricing._solve.cut_off import add_cut_off_errors, can_double_cut_off
 from rectree.pricing._solve.flows import floating_flow_rows, forward_coupons
 from rectree.pricing._solve.frictions import is_past_de_minimis
 from rectree.pricing._solve.markets import Markets, fit_markets
@@ -21,6 +21,7 @@ __all__ = [
     "Solution",
     "SpreadQuotes",
     "Valuer",
+    "add_cut_off_errors",
     "can_double_cut_off",
     "fit_markets",
     "floating_flow_rows",

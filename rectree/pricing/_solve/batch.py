@@ -19,6 +19,7 @@ from rectree.pricing._solve.frictions import Asked, holders_prices
 from rectree.pricing._solve.markets import fit_markets
 from rectree.pricing._solve.volatilities import volatilities_of
 
+_LATE_SHARE = 0.7  # of a life; a perpetual's last reset is later than this
 _LONGEST_ROLL_DAYS = 6  # of a par call date that is not a business day
 
 
@@ -115,6 +116,11 @@ class Batch:
         """Return the last day on which anything about each bond depends on rates."""
         days = [_of_last_rows(side.last_day, side.offsets) for side in self.terms.rights]
         return np.where(self.floats, self.last_days, np.maximum(*days))
+
+    @cached_property
+    def is_callable_late(self) -> Flags:
+        calls = self.book.calls
+        return _of_last_rows(calls.last_day, calls.offsets) > _LATE_SHARE * self.last_days
 
     @cached_property
     def has_bounded_coupons(self) -> Flags:

@@ -8,7 +8,7 @@ import numpy as np
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.limits import MAX_SPREAD_BP, MAX_TREE_NODES, MIN_SPREAD_BP
 from rectree.pricing._solve.batch import Batch
-from rectree.pricing._solve.cut_off import cut_off_errors
+from rectree.pricing._solve.cut_off import add_cut_off_errors
 from rectree.pricing._solve.frictions import is_past_de_minimis
 from rectree.pricing._solve.oas import BP, first_guesses, is_at_limit, solve_spreads
 from rectree.pricing._solve.valuations import Counted, Layout, Moved, Prices
@@ -140,9 +140,7 @@ def solutions(
         _add_bullets(found, is_sound, tolerance)
         excess = np.abs(found.prices.bullet - found.prices.dirty - found.option_values())
         has_wrong_sign = is_sound & ~(excess <= found.prices.error)
-        # No finer grid lessens the error of a perpetual's cut-off.
-        allowed = np.fmax(tolerance, found.prices.cut_off_error + tolerance / 2)
-        needs_more = is_sound & (found.prices.error > allowed)
+        needs_more = is_sound & found.prices.needs_finer_grids(tolerance)
         needs_more |= has_wrong_sign & (work.layout.refinement < _MAX_REFINEMENT_FOR_A_SIGN)
         if np.count_nonzero(needs_more):
             needs_more &= valuer.can_refine()
@@ -179,11 +177,7 @@ def _solve(valuer: Valuer, work: _Work) -> tuple[Solution, dict[int, str]]:
 
     faults, book = {}, valuer.batch.book
     if valuer.batch.has_adjusted:
-        if len(chosen := (is_possible & book.is_perpetual[work.bonds]).nonzero()[0]):
-            prices.cut_off_error[chosen] = cut_off_errors(
-                valuer, chosen, spreads[chosen], prices.is_exercised[chosen]
-            )
-            prices.error[chosen] += prices.cut_off_error[chosen]
+        add_cut_off_errors(prices, valuer, np.arange(count), spreads)
         is_taxed = is_possible & is_solved & is_past_de_minimis(book, work.bonds, market_prices)
         if len(chosen := is_taxed.nonzero()[0]):
             fresh = valuer.dirty_prices(chosen, spreads[chosen], grids=2)

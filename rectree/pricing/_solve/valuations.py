@@ -38,6 +38,13 @@ class Prices(NamedTuple):
         dirty, error, *others = np.full((7, count), np.nan)
         return cls(dirty, error, np.zeros(count, bool), *others)
 
+    def needs_finer_grids(self, tolerance: float) -> Flags:
+        """No finer grid lessens the error of a perpetual's cut-off."""
+        return self.error > np.fmax(tolerance, self.cut_off_error + tolerance / 2)
+
+    def is_cut_short(self, tolerance: float) -> Flags:
+        return (self.error > tolerance) & (self.cut_off_error > tolerance / 2)
+
     def assign(self, where: Ints, prices: "Prices") -> None:
         for column, values in zip(self, prices, strict=True):
             column[where] = values

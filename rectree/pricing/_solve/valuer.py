@@ -312,10 +312,12 @@ class Valuer:
             engine = sampled._engine._replace(is_centred=False)
             book, bonds = self.batch.book, self.bonds[chosen[on_tree]]
             log_discount = self.batch.dynamics.log_discount
-            terms = issuers_terms(
+            spreads, (costs, tails) = issuers_terms(
                 book, log_discount, Asked(bonds, 0 * bonds, spreads[on_tree], None)
             )
-            requests = self._requests(chosen[on_tree], *terms)
+            # A perpetual's last sum is the same on every node. Above par, all would call it.
+            tails = np.where(self.batch.is_callable_late[bonds], np.minimum(tails, 0.0), tails)
+            requests = self._requests(chosen[on_tree], spreads, Extras(costs, tails))
             value_grids(engine, self.batch.dynamics, requests, self._forward_substeps(), outcomes)
 
     def _forward_substeps(self) -> Ints:
