@@ -21,7 +21,7 @@ from rectree.pricing._settings import Settings
 from rectree.pricing._solve import BP, Batch, Counted, Layout, Valuer
 
 # A large batch fills its vector lanes with like bonds. A small one spreads work over the threads.
-_BATCH_BONDS = {"alternating": (128, 4096), "centred": (4, 64)}
+_BATCH_BONDS = {"alternating": (128, 4096), "centred": (4, 512)}
 
 
 def as_book(bonds: Any) -> Book:

@@ -34,6 +34,7 @@ _MAX_LOG_RATE_VARIANCE = 0.05  # and of a lognormal model's short rate.
 _MAX_LOGNORMAL_STEP_DAYS = 370.0  # that model's zero-coupon bonds are good for a year
 # Most of an American right's exercise comes soon after it opens, so its steps may then grow.
 _FIRST_AMERICAN_STEP_DAYS = 100.0
+_FIRST_CENTRED_STEP_DAYS = 7.0  # a longer one's line of interest is off where substeps can use it
 _AMERICAN_STEP_GROWTH = 0.08  # days for each day since
 _MAX_AMERICAN_STEP_DAYS = 250.0
 # The option to call before a fixed coupon runs out begins anew at each fixing, at the money.
@@ -160,7 +161,9 @@ def lay_out_days(
                 end = min(end, _next_jump(breaks, day, puts.delay_days[put]))
             grown = _FIRST_AMERICAN_STEP_DAYS + _AMERICAN_STEP_GROWTH * (day - opening)
             longest = min(longest, grown, _MAX_AMERICAN_STEP_DAYS)
-            longest = 1.0 if day < _DAILY_DAYS * grid.refinement else longest
+            if grid.is_centred and day == opening:
+                longest = min(longest, _FIRST_CENTRED_STEP_DAYS)
+            longest = 1.0 if day < _DAILY_DAYS * _day_refinement(grid) else longest
             if fixing > floating.offsets[bond]:
                 period_days = floating.pay_day[fixing - 1] - floating.start_day[fixing - 1]
                 longest = min(longest, max(period_days / _STEPS_A_FLOATING_PERIOD, 1.0))
@@ -182,6 +185,12 @@ def lay_out_days(
             level.band_variance = max(level.band_variance, _variance_at(dynamics, level, next_kink))
         day = _step_end(dynamics, level, end, allowed, longest, is_open)
     return False
+
+
+@lean_inline
+def _day_refinement(grid: Any) -> int:
+    """The centred tree's own error far outweighs that of single days, so it adds them later."""
+    return max(grid.refinement // 2, 1) if grid.is_centred else grid.refinement
 
 
 @lean_inline
@@ -215,9 +224,10 @@ def _side(table: Rights, side: int, dynamics: Dynamics, grid: Any, last_pay_day:
         if table.clock[row] != ACTUAL_CLOCK and table.accrual_per_tick[row] != 0.0:
             gain = _clock_timing_gain(table, row, dynamics, last_pay_day)
             # All those levels cost far more than a first refinement, which is tried without them.
-            strictness = grid.refinement**2 if grid.refinement > 2 else 1
+            refinement = _day_refinement(grid)
+            strictness = refinement**2 if refinement > 2 else 1
             is_large = not gain * strictness <= _MAX_CLOCK_ALLOWANCE
-            exact_days = _NEVER if is_large else _EXACT_CLOCK_DAYS * grid.refinement**2
+            exact_days = _NEVER if is_large else _EXACT_CLOCK_DAYS * refinement**2
             grid.allowance += gain if exact_days < table.last_day[end_row - 1] else 0.0
             break
     return _Side(side, end_row, exact_days)
