@@ -87,7 +87,9 @@ def resolve(
     size, errors = len(book), row_errors(book, date, ignores_make_whole, is_perpetual)
     is_usable = np.ones(size, bool)
     if errors:
-        is_usable[list(errors)] = False
+        is_usable[list(errors)] = is_perpetual[list(errors)] = False
+    if "called_date" in book:
+        is_perpetual &= np.isnat(column_of(book, "called_date"))
     terms = book_terms(book, date, is_usable, ignores_make_whole, cut_off_years)
     flow_rows, floating_rows, par_rows, call_rows, put_rows, most_rows = count_rows(terms)
     spreads = column_of(book, "make_whole_spread_bp") / 1e4
@@ -99,7 +101,7 @@ def resolve(
         puts=_allocated(Rights, size, put_rows),
         make_wholes=MakeWholes(spreads, np.zeros(size, np.int64), np.zeros(size)),
         frictions=no_frictions(size),
-        is_perpetual=is_perpetual & is_usable & np.isnat(column_of(book, "called_date")),
+        is_perpetual=is_perpetual,
         settlement_day=np.zeros(size, np.int64),
         accrued=np.zeros(size),
         yield_frequency=np.ones(size, np.int64),

@@ -201,7 +201,8 @@ def _fill(
             changes = scenario_changes(solution, settings, notes)
             for scenario, change in zip(settings.scenarios, changes, strict=True):
                 figures[f"pnl_{scenario.name}"] = change
-        note_vague_spreads(solution, misquoted, notes)
+        if "price" in book or "yield" in book:
+            note_vague_spreads(solution, misquoted, notes)
         _store(columns, figures, rows, notes)
         if batch.has_adjusted:
             notes.cut_short.update(rows[solution.prices.is_cut_short(settings.tolerance)].tolist())
@@ -232,19 +233,17 @@ def _prices(
 ) -> Columns:
     bonds = solution.bonds
     bullet, option = model_prices(solution, tolerance, notes)
-    accrued, given_bp = solution.valuer.batch.book.accrued[bonds], book.oas_bp[bonds]
-    is_quoted = ~np.isnan(market_clean)
-    clean = np.where(is_quoted, market_clean, bullet - option - accrued)
+    accrued, oas_bp = solution.valuer.batch.book.accrued[bonds], book.oas_bp[bonds]
+    clean, oas_bp[np.isnan(oas_bp)] = bullet - option - accrued, 0.0
+    if len(quoted := np.isfinite(market_clean).nonzero()[0]):
+        clean[quoted] = market_clean[quoted]
+        oas_bp[quoted] = quotes.oas_bp(bonds[quoted], solution.spreads[quoted])
     return {
         "clean_price": clean,
         "dirty_price": clean + accrued,
         "bullet_price": clean + option,
         "option_value": option + 0.0,  # no negative zero
-        "oas_bp": np.where(
-            is_quoted,
-            quotes.oas_bp(bonds, solution.spreads),
-            np.where(np.isnan(given_bp), 0.0, given_bp),
-        ),
+        "oas_bp": oas_bp,
         "error_estimate": solution.prices.error,
     }
 

@@ -12,12 +12,12 @@ def model_prices(solution: Solution, tolerance: float, notes: Notes) -> tuple[Fl
     valuer, bonds, error = solution.valuer, solution.bonds, solution.prices.error
     for index in (error > tolerance).nonzero()[0].tolist():
         notes.warn(bonds[index], f"error_estimate: {above_tolerance(error[index], tolerance)}")
-    other_prices = solution.prices.other_price - valuer.batch.book.accrued[bonds]
-    for index in (~np.isnan(other_prices)).nonzero()[0].tolist():
+    for index in np.isfinite(solution.prices.other_price).nonzero()[0].tolist():
+        other_price = solution.prices.other_price[index] - valuer.batch.book.accrued[bonds[index]]
         notes.warn(
             bonds[index],
             "discount_tax_rate: the price is just past the de minimis threshold. Its OAS also "
-            f"gives {other_prices[index]:.2f} at the lower rate, and scenarios start from that",
+            f"gives {other_price:.2f} at the lower rate, and scenarios start from that",
         )
     for bond in bonds.tolist() if valuer.layout.lattice != valuer.batch.lattice else ():
         notes.warn(

@@ -104,6 +104,7 @@ def settle_on_nodes(
                 store(bound, row, (amount + premiums[side]) * load(units, row))
     if group.kind & SAMPLES_RESETS:
         exercise_samples(work, index, units, corrected)
+        # The bond's own column does not know the rate, and so skips the calls that need it.
         lifted = where_greater(needs_rate(work, now), 0.0, math.inf, 0.0)
         if not has_put and not greater_bits(math.inf, load(now.amount, CALL) + lifted):
             return

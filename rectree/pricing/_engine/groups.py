@@ -97,9 +97,7 @@ def value_grids(
 ) -> tuple[Floats, Flags]:
     """Return values by ``[request, refinement]``, and whether each ever exercises."""
     grids, finest = engine.plan.grids, int(substeps[-1])
-    shapes = (grids["node_count"] << 16 | grids["kind"])[requests.grid_rows]
-    order = np.lexsort((grids["level_count"][requests.grid_rows], shapes))
-    starts = _group_starts(shapes[order], engine.is_centred)
+    order, starts = _grouped(grids, requests.grid_rows, engine.is_centred)
     values, is_exercised = np.empty((len(order), len(substeps))), np.empty(len(order), bool)
     columns = *requests[:3], requests.pieces.firsts, *requests.extras, values, is_exercised
 
@@ -144,7 +142,13 @@ def _run_starts(keys: np.ndarray) -> list[int]:
     return [0, *[change + 1 for change in changes], len(keys)]
 
 
-def _group_starts(shapes: Ints, is_centred: bool) -> Ints:
+def _grouped(grids: Records, rows: Ints, is_centred: bool) -> tuple[Ints, Ints]:
+    """Return the order in which to value some grids, and where in it each group starts."""
+    if len(rows) == 1:
+        return np.arange(1), np.arange(2)
+    shapes = (grids["node_count"] << 16 | grids["kind"])[rows]
+    order = np.lexsort((grids["level_count"][rows], shapes))
+    shapes = shapes[order]
     starts: list[int] = []
     for start, end in pairwise(_run_starts(shapes)):
         is_alone = is_centred or shapes[start] & REMEMBERS_FIXINGS
@@ -152,4 +156,4 @@ def _group_starts(shapes: Ints, is_centred: bool) -> Ints:
         starts += (
             range(start, end) if is_alone else [start, *range(end - LANES, start, -LANES)[::-1]]
         )
-    return np.array([*starts, len(shapes)])
+    return order, np.array([*starts, len(shapes)])

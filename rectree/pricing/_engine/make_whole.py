@@ -52,14 +52,9 @@ def add_expected_premium(
     """
     lines, premium, rows = work.lines[1], work.spare[0], nodes.rows
     is_make_whole, variance = lanes_of(now.is_make_whole), lanes_of(now.notice_variance)
-    extra, remaining, expected, excess = (
-        lanes_of(now.exercise_extra),
-        work.remaining,
-        lines[0],
-        lines[1],
-    )
+    extra, expected, excess = lanes_of(now.exercise_extra), lines[0], lines[1]
     for row in range(rows):
-        counted = multiply_add(extra, load(units, row), load(remaining, row))
+        counted = multiply_add(extra, load(units, row), load(work.remaining, row))
         store(expected, row, where_greater(is_make_whole, 0.0, counted - load(call, row), -1.0))
     diffusion = 0.5 * variance / (nodes.spacing * nodes.spacing)
     _subtract_curvature(premium, expected, expected, rows, 0.5 * diffusion)

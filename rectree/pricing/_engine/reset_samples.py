@@ -35,6 +35,7 @@ from rectree.lattice._kernels.withdrawals import withdraw
 from rectree.pricing._engine.nodes import Nodes, add_rows, copy_rows, dot, set_rows
 from rectree.pricing._engine.sweeps import coarsen
 from rectree.pricing._engine.workspace import (
+    BOND,
     FIRST_SAMPLE,
     Run,
     Workspace,
@@ -172,15 +173,12 @@ def exercise_samples(work: Workspace, index: int, units: Floats, corrected_lanes
         for row in range(rows):
             owed = accrued * load(units, row) if group.kind & HAS_UNITS else accrued
             amount = multiply_add(rate, owed - load(annuities, row), load(call, row))
-            amount, value = (
-                call_bound(amount, load(put, row)) if has_put else amount,
-                load(values, row),
-            )
-            store(gains, row, value - amount)
-            store(values, row, min(value, amount))
+            amount = call_bound(amount, load(put, row)) if has_put else amount
+            store(gains, row, load(values, row) - amount)
+            store(values, row, min(load(values, row), amount))
         correct_kinks(values, gains, rows, -1.0, corrected_lanes, regions)
         counted = greater_bits(needs_rate(work, now), 0.0)
-        if sample == len(work.sample_weights):
+        if sample == len(work.sample_weights):  # the floor's, which not every lane has
             counted &= greater_bits(lanes_of(group.reset_floor), -math.inf)
         group.exercised |= counted & greater_bits(math.inf, load(regions.low, CALL))
 
@@ -213,10 +211,8 @@ def follow_samples(run: Run, index: int, has_rights: bool) -> None:
         if index == 0:
             set_rows(chances, count, broadcast(0.0))
             continue
-        earlier = work.steps[index - 1]
-        coarsen(
-            chances, work.spare[0], group, work.slices[(index - 1) * group.stride], earlier, True
-        )
+        before, earlier = work.slices[(index - 1) * group.stride], work.steps[index - 1]
+        coarsen(chances, work.spare[0], group, before, earlier, True)
         for _ in range(group.repeats * ((column - FIRST_SAMPLE) & 1)):
             step_forward(chances, work.columns[column - 1], count, lanes_of(earlier.sideways))
     offset, share = neutral_offset(now, step), correction_share(step)
@@ -236,15 +232,13 @@ def _share_out(run: Run, index: int, offset: Lanes, share: Lanes) -> None:
     now, count, gathered = work.slices[index * group.stride], group.node_count, work.spare[1]
     resets, one, samples = lanes_of(now.resets), broadcast(1.0), len(work.sample_weights)
     set_rows(gathered, count, broadcast(0.0))
-    for column in range(FIRST_SAMPLE - 1, group.first_annuity):
+    for column in range(BOND, group.first_annuity):
         chances = work.columns[column]
         add_rows(gathered, count, resets, chances)
         add_rows(chances, count, -resets, chances)
     if group.has_floors:
-        floored, regions = (
-            work.columns[FIRST_SAMPLE + samples],
-            sample_regions(work, samples + 1, index),
-        )
+        floored = work.columns[FIRST_SAMPLE + samples]
+        regions = sample_regions(work, samples + 1, index)  # where the floor binds, as a put would
         copy_rows(work.spare[0], count, gathered)
         withdraw(gathered, count, (regions, PUT, offset), None, share)
         add_rows(work.spare[0], count, -one, gathered)

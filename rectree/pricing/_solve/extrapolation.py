@@ -42,7 +42,7 @@ class Extrapolator:
         """Turn values by ``[bond, grid]``, on the coarsest few, into each bond's limit."""
         weights = _weights(self._schemes, 0, values.shape[1])
         # Not a matrix product, whose rounding would depend on the number of rows.
-        return (values * weights[kinds]).sum(axis=1)
+        return np.add.reduce(values * weights.take(kinds, 0), 1)
 
     def error_terms(self, values: Floats, kinds: Ints, refinement: int) -> Floats:
         """Return the signs of error that an estimate weighs, by ``[term, bond]``.
@@ -50,13 +50,13 @@ class Extrapolator:
         They are the change that the last extrapolation made, the distance from the finest grid, and
         the price, for what depends on where kinks fall between nodes.
         """
-        weights = _term_weights(self._schemes, refinement)[kinds]
-        return np.abs((values[:, None] * weights).sum(axis=2)).T
+        weights = _term_weights(self._schemes, refinement).take(kinds, 0)
+        return np.abs(np.add.reduce(values[:, None] * weights, 2)).T
 
     def errors(self, values: Floats, kinds: Ints, is_exercised: Flags, refinement: int) -> Floats:
-        weights = _error_weights(self._schemes)[kinds * is_exercised]
+        weights = _error_weights(self._schemes).take(kinds * is_exercised, 0)
         terms = self.error_terms(values, kinds, refinement)
-        return (terms.T * weights).sum(axis=1) + _BAND_ERROR * np.abs(values[:, -1])
+        return np.add.reduce(terms.T * weights, 1) + _BAND_ERROR * np.abs(values[:, -1])
 
 
 @functools.cache

@@ -154,6 +154,8 @@ def solutions(
 
 
 def _wakes_make_whole(valuer: Valuer, chosen: Ints, spreads: Floats) -> Flags:
+    if not np.count_nonzero(valuer.skips_make_whole):
+        return valuer.skips_make_whole[chosen]
     make_whole_spreads = valuer.batch.book.make_wholes.spread[valuer.bonds[chosen]]
     return valuer.skips_make_whole[chosen] & (spreads < make_whole_spreads)
 
@@ -165,12 +167,16 @@ def _solve(valuer: Valuer, work: _Work) -> tuple[Solution, dict[int, str]]:
         work.market_prices,
         ~np.isnan(work.market_prices),
     )
-    spreads, prices, is_solved = work.spreads.copy(), Prices.blank(count), ~is_quoted
+    spreads, is_solved = work.spreads.copy(), ~is_quoted
     is_too_volatile, is_too_large = valuer.is_too_volatile(), valuer.is_too_large()
     is_possible = ~(is_too_volatile | is_too_large)
-    if len(chosen := (is_possible & ~is_quoted).nonzero()[0]):
-        prices.assign(chosen, valuer.price(chosen, spreads[chosen]))
-    if len(chosen := (is_possible & is_quoted).nonzero()[0]):
+    if len(chosen := (is_possible & is_solved).nonzero()[0]) == count:
+        prices = valuer.price(chosen, spreads)
+    else:
+        prices = Prices.blank(count)
+        if len(chosen):
+            prices.assign(chosen, valuer.price(chosen, spreads[chosen]))
+    if len(chosen) < count and len(chosen := (is_possible & is_quoted).nonzero()[0]):
         solved = solve_spreads(valuer, chosen, market_prices[chosen], spreads[chosen])
         spreads[chosen], is_solved[chosen] = solved[0], solved[2]
         prices.assign(chosen, solved[1])
@@ -209,7 +215,9 @@ def _add_bullets(found: Solution, is_sound: Flags, tolerance: float) -> None:
     batch, has_rights = valuer.batch, valuer.has_calls | valuer.has_puts
     is_clipped, bullet[:] = batch.has_clipped_coupons[bonds], dirty
     on_curve = (has_rights & ~is_clipped).nonzero()[0]
-    taxed_at = np.where(np.isnan(other_price), np.nan, dirty)[on_curve]
+    taxed_at = None
+    if batch.has_adjusted:
+        taxed_at = np.where(np.isnan(other_price), np.nan, dirty)[on_curve]
     bullet[on_curve] = batch.curve_prices(bonds[on_curve], found.spreads[on_curve], taxed_at)
     on_tree = (is_sound & has_rights & is_clipped).nonzero()[0]
     if len(on_tree):

@@ -147,8 +147,10 @@ class Valuer:
         else:
             error = self._scheme.errors(values, kinds, is_exercised, self.layout.refinement)
             error += self.grids["allowance"][chosen] * is_exercised
-            error += self.grids["bond_allowance"][chosen]
-            error = np.where(on_tree, error + self.batch.dynamics.fit_error * np.abs(dirty), 0.0)
+            if self.batch.dynamics.is_lognormal:
+                error += self.grids["bond_allowance"][chosen]
+                error += self.batch.dynamics.fit_error * np.abs(dirty)
+            error = np.where(on_tree, error, 0.0)
             if self._engine.samples:
                 error += self._sampling_errors(chosen, spreads, moved, taxed_at, values[:, 0])
             if self.batch.has_adjusted:
