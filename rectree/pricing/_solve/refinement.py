@@ -155,7 +155,7 @@ def solutions(
 
 def _wakes_make_whole(valuer: Valuer, chosen: Ints, spreads: Floats) -> Flags:
     if not np.count_nonzero(valuer.skips_make_whole):
-        return valuer.skips_make_whole[chosen]
+        return np.zeros(spreads.shape, bool)
     make_whole_spreads = valuer.batch.book.make_wholes.spread[valuer.bonds[chosen]]
     return valuer.skips_make_whole[chosen] & (spreads < make_whole_spreads)
 
