@@ -9,7 +9,7 @@ import polars as pl
 
 from rectree._runs.job import Job
 from rectree._support.errors import InputError
-from rectree.bonds import PERPETUAL, Schedules, counts
+from rectree.bonds import PERPETUAL, Schedules, first_dates
 from rectree.io import BookBatch, BookOptions, Report, as_text, key, listed, quoted
 from rectree.pricing import Ledger
 
@@ -71,8 +71,7 @@ def terms_of(batch: BookBatch) -> dict[str, np.ndarray]:
         dates = terms["maturity"]
         terms["maturity"] = np.where(dates == PERPETUAL, "perpetual", dates.astype(object))
     if (calls := read.get("call_schedule")) is not None:
-        dates = np.append(calls.dates, np.datetime64("NaT", "D"))
-        terms["first_call_date"] = dates[np.where(counts(calls) > 0, calls.offsets[:-1], -1)]
+        terms["first_call_date"] = first_dates(calls)
     return terms
 
 

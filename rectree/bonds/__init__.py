@@ -16,6 +16,7 @@ from rectree.bonds._resolved import (
     Rights,
     exercise_accrued,
     exercise_price,
+    has_resets,
     ticks_into,
 )
 from rectree.bonds._rules import (
@@ -28,7 +29,7 @@ from rectree.bonds._rules import (
     redemption_day,
     survival,
 )
-from rectree.bonds._schedules import Schedules, counts, owners, taken
+from rectree.bonds._schedules import Schedules, counts, first_dates, owners, taken
 from rectree.bonds._warnings import row_warnings, vouches_for_units
 
 __all__ = [
@@ -54,8 +55,10 @@ __all__ = [
     "exercise_price",
     "exercised_value",
     "face_share",
+    "first_dates",
     "given_terms",
     "has_market_quote",
+    "has_resets",
     "make_whole_amount",
     "make_whole_payment",
     "owners",

@@ -8,7 +8,7 @@ from rectree._support.arrays import Flags, Ints, Records
 from rectree.bonds._book import Book, column_of
 from rectree.bonds._columns import COLUMNS, DIRTY, NOT_GIVEN, PRESETS
 from rectree.bonds._layout import ENTRY, EVER, NEVER, RIGHT_TERMS, TERMS, BookTerms
-from rectree.bonds._schedules import counts
+from rectree.bonds._schedules import counts, first_dates
 from rectree.market import (
     ACT_ACT,
     EPOCH,
@@ -201,16 +201,9 @@ def fixed_rates(book: Book) -> np.ndarray:
     return np.fmin(np.fmax(rates, column_of(book, "float_floor")), column_of(book, "float_cap"))
 
 
-def first_dates(book: Book, name: str) -> np.ndarray:
-    """Return the first date of each bond's schedule, NaT if it has none."""
-    schedules = column_of(book, name)
-    dates = np.append(schedules.dates, np.datetime64("NaT", "D"))
-    return dates[np.where(counts(schedules) > 0, schedules.offsets[:-1], -1)]
-
-
 def _apply_make_whole(calls: Records, book: Book) -> None:
     is_make_whole = is_given(book, "make_whole_spread_bp")
     calls["par_call_date"][is_make_whole] = NEVER
     _copy(calls, "par_call_date", book, "par_call_date")
-    opens_earlier = first_dates(book, "call_schedule") < column_of(book, "par_call_date")
+    opens_earlier = first_dates(column_of(book, "call_schedule")) < column_of(book, "par_call_date")
     calls["daily_at_par"] = is_make_whole & ~opens_earlier

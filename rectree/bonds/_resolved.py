@@ -132,6 +132,10 @@ class ResolvedBook(NamedTuple):
     clock_sums: Floats  # their running totals, for means over a run of days
 
 
+def has_resets(book: ResolvedBook) -> Flags:
+    return book.par_bonds.offsets[1:] > book.par_bonds.offsets[:-1]
+
+
 @inline
 def ticks_into(rights: Rights, clocks: Floats, row: int, day: int) -> float:
     """Count the accrual clock's ticks from a stretch's first redemption to that of ``day``."""

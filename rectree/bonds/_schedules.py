@@ -25,6 +25,12 @@ def counts(schedules: Schedules) -> Ints:
     return schedules.offsets[1:] - schedules.offsets[:-1]
 
 
+def first_dates(schedules: Schedules) -> np.ndarray:
+    """Return the first date of each schedule, and NaT for an empty one."""
+    dates = np.append(schedules.dates, np.datetime64("NaT", "D"))
+    return dates[np.where(counts(schedules) > 0, schedules.offsets[:-1], -1)]
+
+
 def owners(schedules: Schedules) -> Ints:
     """Return the bond to which each entry belongs."""
     return np.arange(len(schedules.offsets) - 1).repeat(counts(schedules))

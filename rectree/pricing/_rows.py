@@ -234,7 +234,8 @@ def _prices(
     bonds = solution.bonds
     bullet, option = model_prices(solution, tolerance, notes)
     accrued, oas_bp = solution.valuer.batch.book.accrued[bonds], book.oas_bp[bonds]
-    clean, oas_bp[np.isnan(oas_bp)] = bullet - option - accrued, 0.0
+    oas_bp[np.isnan(oas_bp)] = 0.0
+    clean = bullet - option - accrued
     if len(quoted := np.isfinite(market_clean).nonzero()[0]):
         clean[quoted] = market_clean[quoted]
         oas_bp[quoted] = quotes.oas_bp(bonds[quoted], solution.spreads[quoted])

@@ -14,13 +14,12 @@ from rectree.bonds._checks import Checks
 from rectree.bonds._columns import AMERICAN, BERMUDAN, COLUMNS, DIRTY, EUROPEAN, YES
 from rectree.bonds._defaults import (
     calendar_names,
-    first_dates,
     fixed_rates,
     floats_from_issue,
     frequencies,
 )
 from rectree.bonds._layout import SINK_ROUNDING
-from rectree.bonds._schedules import counts, owners
+from rectree.bonds._schedules import counts, first_dates, owners
 from rectree.bonds._validation.hybrids import check_frictions, check_perpetuals, check_resets
 from rectree.market import FIRST_YEAR, UNADJUSTED, add_months, calendar_codes, is_calendar
 
@@ -299,7 +298,7 @@ def _check_make_whole(checks: Checks) -> None:
     checks.needs(par_call, name)
     if name not in checks.names:
         return
-    given, opening = checks.given(name), first_dates(checks.book, "call_schedule")
+    given, opening = checks.given(name), first_dates(checks["call_schedule"])
     checks.refuse(
         par_call,
         given & ~np.isnat(opening) & ~checks.given(par_call),
@@ -315,7 +314,7 @@ def _check_make_whole_amount(checks: Checks, frequency: Ints) -> None:
     name, par_call = "make_whole_spread_bp", "par_call_date"
     if name not in checks.names:
         return
-    given, opening = checks.given(name), first_dates(checks.book, "call_schedule")
+    given, opening = checks.given(name), first_dates(checks["call_schedule"])
     needs_prices = given & (frequency == 0) & ~(opening < checks[par_call])
     checks.refuse(name, needs_prices, "needs a zero-coupon bond's accreted values in call_schedule")
     floats = checks.given("float_margin_bp") & ~(checks[par_call] <= checks["float_start_date"])

@@ -138,12 +138,6 @@ def has_any(columns: Columns, names: Iterable[str]) -> Flags:
     return flags
 
 
-def first_dates(schedules: Schedules) -> np.ndarray:
-    """Return the first date of each schedule, and NaT for an empty one."""
-    dates = np.append(schedules.dates, np.datetime64("NaT", "D"))
-    return dates[np.where(is_filled(schedules), schedules.offsets[:-1], -1)]
-
-
 def picked(values: Any, rows: Ints) -> Any:
     if isinstance(values, Schedules):
         return taken(values, rows)

@@ -7,7 +7,7 @@ import polars as pl
 
 from rectree._support.arrays import Flags
 from rectree._support.errors import InputError
-from rectree.bonds import Schedules, counts, owners
+from rectree.bonds import Schedules, counts, first_dates, owners
 from rectree.io._books.batch import Findings
 from rectree.io._books.columns import (
     ENTRY,
@@ -15,7 +15,6 @@ from rectree.io._books.columns import (
     READABLE,
     Columns,
     chosen,
-    first_dates,
     has_any,
     is_filled,
     only,

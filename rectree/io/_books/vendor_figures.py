@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
-from rectree.bonds import Book, resolve
-from rectree.io._books.columns import Columns, first_dates, has_any, is_filled, only
+from rectree.bonds import Book, first_dates, resolve
+from rectree.io._books.columns import Columns, has_any, is_filled, only
 from rectree.io._books.vocabulary import NEXT_COUPON
 from rectree.io._reading import note, quoted
 from rectree.pricing import street_figures

@@ -6,7 +6,7 @@ import numpy as np
 
 from rectree._support.arrays import Floats, Ints
 from rectree._support.jit import lean_inline, lean_kernel
-from rectree.bonds import CashFlows, Rights
+from rectree.bonds import CashFlows, Rights, has_resets
 from rectree.lattice._kernels.kinks import CALL
 from rectree.market import DAYS_PER_YEAR
 from rectree.pricing._engine import DECISION_DAY, PROBABILITY, Outcomes
@@ -42,7 +42,7 @@ def _note_wild_resets(batch: Batch, bonds: Ints, mean_days: Floats, notes: Notes
     """Far off, a lognormal rate is likely to be so high that nothing later has any value."""
     days = np.fmin(2.0 * np.abs(mean_days), batch.last_days[bonds]).astype(np.int64)
     deviations = batch.dynamics.decay[days] * np.sqrt(batch.dynamics.variance[days])
-    is_wild = (np.diff(batch.book.par_bonds.offsets) > 0) & batch.has_calls
+    is_wild = has_resets(batch.book) & batch.has_calls
     for bond in bonds[is_wild[bonds] & (deviations > _WILD_LOG_DEVIATION)].tolist():
         cause = "the model's rates spread too widely over so many resets"
         notes.warn(bond, f"call_probability: {cause}, so it and expected_life are rough")

@@ -77,9 +77,8 @@ class Pairs(NamedTuple):
 
     def requests(self, wanted: Flags) -> tuple[Ints, Floats, Moved]:
         """Return the arguments with which the valuer prices the pairs that are ``wanted``."""
-        (indexes, markets), moved = wanted.nonzero(), self.stack.moved
-        origins = moved.origins[markets]
-        return self.solution.chosen[indexes], self.spreads[wanted], moved._replace(origins=origins)
+        indexes, markets = wanted.nonzero()
+        return self.solution.chosen[indexes], self.spreads[wanted], self.stack.moved.of(markets)
 
 
 def _meets_new_jump(solution: Solution, stack: Stack) -> Flags:

@@ -88,17 +88,12 @@ class _Revaluer:
         add_cut_off_errors(prices, valuer, chosen, spreads, moved)
         is_sound = (prices.error <= tolerance) & np.isfinite(prices.dirty) & (prices.dirty > 0.0)
         dirty = np.where(is_sound, prices.dirty, np.nan)
-        if len(
-            rough := np.flatnonzero(
-                prices.needs_finer_grids(tolerance) & valuer.can_refine()[chosen]
-            )
-        ):
+        rough = np.flatnonzero(prices.needs_finer_grids(tolerance) & valuer.can_refine()[chosen])
+        if len(rough):
             bonds, places = np.unique(valuer.bonds[chosen[rough]], return_inverse=True)
             layout = valuer.layout._replace(refinement=2 * valuer.layout.refinement)
-            finer, origins = Valuer(self._batch, bonds, layout), moved.origins[rough]
-            dirty[rough] = self._on_all_grids(
-                finer, places, spreads[rough], moved._replace(origins=origins)
-            )
+            finer = Valuer(self._batch, bonds, layout)
+            dirty[rough] = self._on_all_grids(finer, places, spreads[rough], moved.of(rough))
         return dirty
 
     def afresh(self, scenario: Scenario, indexes: Ints) -> Floats:

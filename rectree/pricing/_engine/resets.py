@@ -35,9 +35,9 @@ from rectree.pricing._engine.workspace import (
     Run,
     Workspace,
     load_bond,
-    market_of,
     sample_regions,
     store_bond,
+    time_slice_of,
 )
 from rectree.pricing._grid import SAMPLES_RESETS
 
@@ -138,7 +138,7 @@ def _value_annuities(run: Run, index: int, nodes: Nodes) -> None:
     """Sum Gaussian zero-coupon bonds, in the lanes that reset. The principal is less its price."""
     work, group, step = run.work, run.work.group[0], run.work.steps[index]
     now, payments = work.slices[index * group.stride], work.par_payments
-    start, none = market_of(now, lanes_of(step.variance)), broadcast(0.0)
+    start, none = time_slice_of(now, lanes_of(step.variance)), broadcast(0.0)
     clear_annuities(work, nodes.rows, lanes_of(now.resets))
     group.par_row[:], count = _PURCHASE, 0
     while _next_par_payment(run, now, payments[count]):

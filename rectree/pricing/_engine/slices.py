@@ -18,7 +18,7 @@ from rectree.lattice._kernels.lanes import LANES, Lanes, broadcast, fill, lanes_
 from rectree.market import DAYS_PER_YEAR
 from rectree.models import Dynamics, own_variance, piece_on, slice_at, zero_bond
 from rectree.pricing._engine.resets import fill_reset_slice
-from rectree.pricing._engine.workspace import Run, market_of, set_lanes_bond, store_bond
+from rectree.pricing._engine.workspace import Run, set_lanes_bond, store_bond, time_slice_of
 from rectree.pricing._grid import (
     HAS_DEFAULT,
     HAS_MAKE_WHOLE,
@@ -220,7 +220,11 @@ def lay_out_steps(
         later = slices[(index + 1) * group.stride]
         later_variance = max(lanes_of(later.variance), variance)
         bond = zero_bond(
-            dynamics, market_of(now, variance), market_of(later, later_variance), drift, spread
+            dynamics,
+            time_slice_of(now, variance),
+            time_slice_of(later, later_variance),
+            drift,
+            spread,
         )
         store_bond(step.discount, bond)
         if group.kind & HAS_DEFAULT:

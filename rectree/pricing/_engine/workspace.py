@@ -230,7 +230,7 @@ def sample_regions(work: Workspace, sample: int, index: int) -> Any:
 
 
 @lean_inline
-def market_of(now: Any, variance: Lanes) -> TimeSlice:
+def time_slice_of(now: Any, variance: Lanes) -> TimeSlice:
     log_discount, loading = lanes_of(now.log_discount), lanes_of(now.loading)
     return TimeSlice(lanes_of(now.day), log_discount, variance, loading, lanes_of(now.decay))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.errors import InputError
-from rectree.bonds import ResolvedBook
+from rectree.bonds import ResolvedBook, has_resets
 from rectree.market import DAYS_PER_YEAR, Curve
 from rectree.models import Dynamics, ShortRateModel, shared_horizon
 from rectree.pricing._engine import Extras
@@ -109,7 +109,7 @@ class Batch:
         """Flag the bonds whose coupons need a tree: they are bounded, or they reset."""
         if not len(self.book.par_bonds.pay_day):
             return self.has_bounded_coupons
-        return self.has_bounded_coupons | (np.diff(self.book.par_bonds.offsets) > 0)
+        return self.has_bounded_coupons | has_resets(self.book)
 
     @cached_property
     def last_choice_days(self) -> Ints:

@@ -29,7 +29,7 @@ def add_cut_off_errors(
         return
     some = valuer.batch.book.is_perpetual[valuer.bonds[chosen]] & ~np.isnan(prices.dirty)
     if some.any():
-        moved = moved and moved._replace(origins=moved.origins[some])
+        moved = moved and moved.of(some)
         errors = _errors(valuer, chosen[some], spreads[some], moved, prices.is_exercised[some])
         prices.cut_off_error[some] = errors
         prices.error[some] += errors

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
-from rectree.bonds import ResolvedBook
+from rectree.bonds import ResolvedBook, has_resets
 from rectree.pricing._engine import Extras
 from rectree.pricing._solve.flows import tail_values
 
@@ -86,8 +86,8 @@ def slope_errors(book: ResolvedBook, bonds: Ints, dirty_prices: Floats, errors: 
     frictions = book.frictions
     discounts = np.maximum((frictions.untaxed_price + book.accrued)[bonds] - dirty_prices, 0.0)
     taxes = frictions.discount_tax_rate[bonds] * discounts
-    amounts, par_rows = frictions.call_cost[bonds] + taxes, book.par_bonds.offsets
-    is_flat = (par_rows[bonds + 1] > par_rows[bonds]) & (amounts > 0.0)
+    amounts = frictions.call_cost[bonds] + taxes
+    is_flat = has_resets(book)[bonds] & (amounts > 0.0)
     return _SLOPE_ERROR * amounts + _RESET_SLOPE_MARGIN * errors * is_flat
 
 

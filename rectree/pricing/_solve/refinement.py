@@ -73,7 +73,7 @@ class Solution(NamedTuple):
         wakes = _wakes_make_whole(valuer, chosen, spreads)
         may_diverge = valuer.batch.has_adjusted
         if may_diverge and not (kept := ~valuer.diverges(chosen, spreads, moved)).all():
-            prices, part = np.full(len(chosen), np.nan), moved._replace(origins=moved.origins[kept])
+            prices, part = np.full(len(chosen), np.nan), moved.of(kept)
             prices[kept] = self.reprice(indexes[kept], spreads[kept], part, grids)
             return prices
         if not wakes.any():
@@ -82,8 +82,7 @@ class Solution(NamedTuple):
         bonds, positions = np.unique(valuer.bonds[chosen[wakes]], return_inverse=True)
         whole = Valuer(valuer.batch, bonds, Layout("alternating", Counted.ALL))
         for each, some, own in ((valuer, ~wakes, chosen[~wakes]), (whole, wakes, positions)):
-            part = moved._replace(origins=moved.origins[some])
-            prices[some] = each.dirty_prices(own, spreads[some], part, grids)
+            prices[some] = each.dirty_prices(own, spreads[some], moved.of(some), grids)
         return prices
 
 
@@ -170,16 +169,17 @@ def _solve(valuer: Valuer, work: _Work) -> tuple[Solution, dict[int, str]]:
     spreads, is_solved = work.spreads.copy(), ~is_quoted
     is_too_volatile, is_too_large = valuer.is_too_volatile(), valuer.is_too_large()
     is_possible = ~(is_too_volatile | is_too_large)
-    if len(chosen := (is_possible & is_solved).nonzero()[0]) == count:
-        prices = valuer.price(chosen, spreads)
+    given = (is_possible & is_solved).nonzero()[0]
+    if len(given) == count:  # which spares one bond the cost of gathering
+        prices = valuer.price(given, spreads)
     else:
         prices = Prices.blank(count)
-        if len(chosen):
-            prices.assign(chosen, valuer.price(chosen, spreads[chosen]))
-    if len(chosen) < count and len(chosen := (is_possible & is_quoted).nonzero()[0]):
-        solved = solve_spreads(valuer, chosen, market_prices[chosen], spreads[chosen])
-        spreads[chosen], is_solved[chosen] = solved[0], solved[2]
-        prices.assign(chosen, solved[1])
+        if len(given):
+            prices.assign(given, valuer.price(given, spreads[given]))
+        if len(chosen := (is_possible & is_quoted).nonzero()[0]):
+            solved = solve_spreads(valuer, chosen, market_prices[chosen], spreads[chosen])
+            spreads[chosen], is_solved[chosen] = solved[0], solved[2]
+            prices.assign(chosen, solved[1])
 
     faults, book = {}, valuer.batch.book
     if valuer.batch.has_adjusted:
@@ -213,7 +213,8 @@ def _add_bullets(found: Solution, is_sound: Flags, tolerance: float) -> None:
     """Find the dirty prices without calls and puts, at the same spreads."""
     valuer, (dirty, error, *_, bullet, other_price), bonds = found.valuer, found.prices, found.bonds
     batch, has_rights = valuer.batch, valuer.has_calls | valuer.has_puts
-    is_clipped, bullet[:] = batch.has_clipped_coupons[bonds], dirty
+    is_clipped = batch.has_clipped_coupons[bonds]
+    bullet[:] = dirty
     on_curve = (has_rights & ~is_clipped).nonzero()[0]
     taxed_at = None
     if batch.has_adjusted:

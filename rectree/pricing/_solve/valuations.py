@@ -27,7 +27,7 @@ class Prices(NamedTuple):
     dirty: Floats
     error: Floats
     is_exercised: Flags  # at any node of any grid
-    quick_excess: Floats  # of `Valuer.quick_prices` over `dirty`
+    quick_excess: Floats  # of the two coarse grids' price over `dirty`
     spread_duration: Floats  # as a solver found it, or NaN
     cut_off_error: Floats  # the part of `error` that a perpetual's cut-off leaves, or NaN
     bullet: Floats  # the dirty price without rights, once it has been found
@@ -58,3 +58,6 @@ class Moved(NamedTuple):
 
     dynamics: Dynamics
     origins: Ints
+
+    def of(self, some: Flags | Ints) -> "Moved":
+        return Moved(self.dynamics, self.origins[some])

@@ -179,7 +179,7 @@ class Valuer:
         coarsest: Floats,
     ) -> Floats:
         some, errors = self.grids["kind"][chosen] & SAMPLES_RESETS > 0, np.zeros(len(chosen))
-        moved = moved and moved._replace(origins=moved.origins[some])
+        moved = moved and moved.of(some)
         taxed_at = None if taxed_at is None else taxed_at[some]
         closer = self._better_sampled.dirty_prices(chosen[some], spreads[some], moved, 1, taxed_at)
         errors[some] = _SAMPLING_MARGIN * np.abs(closer - coarsest[some])
@@ -236,7 +236,7 @@ class Valuer:
             dynamics.log_discount,
             Asked(self.bonds[chosen], origins, spreads, taxed_at),
             lambda some, spreads, extras: self.promised_values(
-                chosen[some], spreads, substeps, moved and Moved(dynamics, origins[some]), extras
+                chosen[some], spreads, substeps, moved and moved.of(some), extras
             ),
             lambda values, some: self._scheme.limits(values, self._kinds[chosen[some]]),
         )
@@ -260,7 +260,7 @@ class Valuer:
                 np.zeros(len(chosen), bool),
             )
             if on_tree.any():
-                some = moved and Moved(dynamics, origins[on_tree])
+                some = moved and moved.of(on_tree)
                 prices[on_tree], is_exercised[on_tree] = self._on_tree(
                     chosen[on_tree],
                     spreads[on_tree],
