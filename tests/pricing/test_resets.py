@@ -3,11 +3,11 @@
 import pytest
 
 import rectree
-from tests.reference_data.make_resets import BONDS, MARKETS
+from tests.reference_data.make_resets import BONDS
 from tests.support.books import DATA, VALUATION_DATE, read_csv
+from tests.support.hybrids import MARKETS, REFERENCE_ERROR
 from tests.support.markets import curve_and_model
 
-REFERENCE_ERROR = 4e-4  # points
 STORED = read_csv(DATA / "resets.csv")
 
 

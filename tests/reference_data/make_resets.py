@@ -5,14 +5,9 @@ It remembers every reset's rate on a daily grid, and takes some minutes for each
 
 from tests.support import reference_hybrids
 from tests.support.books import DATA, write_csv
-from tests.support.reference import Grid, Market
+from tests.support.hybrids import MARKETS
+from tests.support.reference import Grid
 
-MARKETS = {
-    "hull-white": Market.on_reference_curve(),
-    "black-karasinski": Market.on_reference_curve(
-        model="black-karasinski", mean_reversion=0.05, volatility=(0.25,)
-    ),
-}
 _HYBRID = {
     "maturity": "2045-08-15", "coupon": 6.5, "oas_bp": 200.0, "reset_start_date": "2030-08-15",
     "reset_years": 5, "call_type": "bermudan", "call_schedule": "2030-08-15@100",
@@ -31,8 +26,8 @@ BONDS = {
 
 
 def rows():
-    for model, market in MARKETS.items():
-        grid = Grid(market, 7400, 1)
+    for model in ("hull-white", "black-karasinski"):
+        grid = Grid(MARKETS[model], 7400, 1)
         for name, terms in BONDS.items():
             price, chance = reference_hybrids.price_and_call_probability(grid, terms)
             figures = {"clean_price": f"{price:.5f}", "call_probability": f"{chance:.4f}"}
