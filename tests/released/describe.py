@@ -1,14 +1,16 @@
 """Describes the interface of whichever rectree is importable.
 
-With a release on the path, ``python tests/released/describe.py`` stores its interface and the
-files that it writes. Nothing else may rewrite them.
+With a release on the path, ``python tests/released/describe.py COMMIT`` stores its interface and
+the files that it writes, in a folder of that name. Nothing else may rewrite them.
 """
 
+import contextlib
 import csv
 import dataclasses
 import importlib
 import inspect
 import json
+import sys
 import tempfile
 import typing
 from pathlib import Path
@@ -19,10 +21,12 @@ import rectree
 from rectree import models, splines
 from rectree.bonds._columns import COLUMNS, PRESETS
 from rectree.cli._app import app, run
+from rectree.io import BookOptions
+from rectree.pricing import Settings
 
 HERE = Path(__file__).parent
 MODULES = ["rectree", *(f"rectree.{name}" for name in ("io", "lattice", "models", "montecarlo"))]
-MODULES += ["rectree.plot", "rectree.splines"]
+MODULES += ["rectree.plot", "rectree.risk", "rectree.splines"]
 STORED_MODELS = {
     "hull-white": rectree.HullWhite(0.05, [0.012, 0.01], [2.0]),
     "black-karasinski": rectree.BlackKarasinski(0.1, [0.3, 0.2], [2.0], 0.02),
@@ -34,13 +38,27 @@ INPUTS = {
     "curve.csv": "date,1Y,10Y,30Y\n2025-06-30,4,4.2,4.5",
     "scenarios.csv": "name,curve_bp\nup,100",
     "quotes.csv": "expiry,tenor,volatility_bp\n1Y,5Y,100",
+    "history.csv": "date,1Y,10Y,30Y\n2025-06-26,4,4.2,4.5\n2025-06-27,4.1,4.3,4.5\n"
+    "2025-06-30,4,4.2,4.6",
 }
+_VAR = "var book.csv --curve history.csv --confidence 0.5 --group-by desk"
+_EXPLAIN = "explain book.csv book.csv --curve history.csv --from 2025-06-27 --out out.csv"
 RUNS = {
     "price": "price book.csv --curve curve.csv --out out.csv",
     "risk": "price book.csv --curve curve.csv --risk --scenarios scenarios.csv --out out.csv",
     "compare": "compare book.csv --curve curve.csv --out out.csv",
     "calibrate": "calibrate quotes.csv --curve curve.csv --fit-out out.csv",
     "splines": "splines --example --out out.csv",
+    "totals": "price book.csv --curve curve.csv --risk --group-by desk --totals-only --out out.csv",
+    "var": f"{_VAR} --out out.csv",
+    "var totals": f"{_VAR} --out pnl.csv --totals out.csv",
+    "var subtotals": f"{_VAR} --out pnl.csv --subtotals out.csv",
+    "var positions": f"{_VAR} --out pnl.csv --positions out.csv",
+    "explain": _EXPLAIN,
+    "explain totals": f"{_EXPLAIN} --group-by desk --totals-only",
+    "cashflows": "cashflows book.csv --curve curve.csv --out out.csv",
+    "cashflows groups": "cashflows book.csv --curve curve.csv --group-by desk --out out.csv",
+    "cashflows positions": "cashflows book.csv --curve curve.csv --out f.csv --positions out.csv",
 }
 
 
@@ -82,14 +100,9 @@ def _shown(value):
 
 def keywords():
     """Return the defaults of the settings and options that functions take as ``**keywords``."""
-    settings = importlib.import_module("rectree.pricing._settings").Settings()
-    try:
-        from rectree.io import ReadOptions
-    except ImportError:  # as released
-        from rectree.io._reading import ReadOptions
     return {
         field.name: _shown(getattr(each, field.name))
-        for each in (settings, ReadOptions())
+        for each in (Settings(), BookOptions())
         for field in dataclasses.fields(each)
     }
 
@@ -135,17 +148,21 @@ def presets():
     return {name: preset._asdict() for name, preset in PRESETS.items()}
 
 
+def written(command, *files):
+    """Run a command beside the inputs, and return the rows of its out.csv."""
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for name, text in [*INPUTS.items(), *((each.name, each.read_text()) for each in files)]:
+            Path(name).write_text(text)
+        assert run(command.split()) == 0
+        with Path("out.csv").open() as table:
+            return list(csv.DictReader(table))
+
+
 def result_columns(command):
-    with tempfile.TemporaryDirectory() as folder:
-        for name, text in INPUTS.items():
-            Path(folder, name).write_text(text)
-        arguments = RUNS[command].split()
-        assert run([str(Path(folder, a)) if a.endswith(".csv") else a for a in arguments]) == 0
-        with Path(folder, "out.csv").open() as table:
-            return next(csv.reader(table))
+    return list(written(RUNS[command])[0])
 
 
-def _store():
+def _store(folder):
     sections = {part.__name__: part() for part in (names, keywords, flags, book_columns, presets)}
     sections["result_columns"] = {command: result_columns(command) for command in RUNS}
     blocks = (
@@ -154,11 +171,12 @@ def _store():
         + "\n}"
         for title, entries in sections.items()
     )
-    (HERE / "interface.json").write_text("{" + ",\n".join(blocks) + "}\n")
+    folder.mkdir(exist_ok=True)
+    (folder / "interface.json").write_text("{" + ",\n".join(blocks) + "}\n")
     for name, model in STORED_MODELS.items():
-        models.save_model(model, HERE / f"{name}.json")
-    splines.save_model(splines.example_model(), HERE / "splines.json")
+        models.save_model(model, folder / f"{name}.json")
+    splines.save_model(splines.example_model(), folder / "splines.json")
 
 
 if __name__ == "__main__":
-    _store()
+    _store(HERE / sys.argv[1])

@@ -1,4 +1,4 @@
-"""A program written against version 0.1.0 keeps working. Additions pass, and changes do not."""
+"""A program written against any release keeps working. Additions pass, and changes do not."""
 
 import json
 
@@ -8,8 +8,14 @@ import pytest
 from rectree import models, splines
 from tests.released import describe
 
-RELEASED = json.loads((describe.HERE / "interface.json").read_text())
+FOLDERS = sorted(path.parent for path in describe.HERE.glob("*/interface.json"))
+INTERFACES = {each.name: json.loads((each / "interface.json").read_text()) for each in FOLDERS}
 POSITIONAL, GATHERING = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD"), "VAR_"
+
+
+@pytest.fixture(params=INTERFACES)
+def released(request):
+    return INTERFACES[request.param]
 
 
 def serves(released, current):
@@ -52,54 +58,66 @@ def test_a_break_is_told_from_an_addition(changed, is_served):
     assert serves(released, describe._parameters(changed)) == is_served
 
 
-def test_names_argument_positions_and_defaults():
+def test_names_argument_positions_and_defaults(released):
     now = describe.names()
     assert [
         name
-        for name, old in RELEASED["names"].items()
+        for name, old in released["names"].items()
         if name not in now or not serves(old, now[name])
     ] == []
 
 
-def test_keywords_and_their_defaults():
+def test_keywords_and_their_defaults(released):
     now = describe.keywords()
-    assert {name: now.get(name) for name in RELEASED["keywords"]} == RELEASED["keywords"]
+    assert {name: now.get(name) for name in released["keywords"]} == released["keywords"]
 
 
-def test_flags_their_defaults_and_choices():
+def test_flags_their_defaults_and_choices(released):
     now = describe.flags()
-    for flag, (default, choices) in RELEASED["flags"].items():
+    for flag, (default, choices) in released["flags"].items():
         assert now[flag][0] == default, flag
         assert not now[flag][1] or set(now[flag][1]) >= set(choices) > set(), flag
 
 
-def test_book_columns_and_their_spellings():
+def test_book_columns_and_their_spellings(released):
     now = describe.book_columns()
-    for name, (form, spellings) in RELEASED["book_columns"].items():
+    for name, (form, spellings) in released["book_columns"].items():
         assert now[name][0] == form, name
         meant = {text: describe.COLUMNS[name].choice(text) for text in spellings}
         assert {text: choice and choice.name for text, choice in meant.items()} == spellings
 
 
-def test_presets():
+def test_presets(released):
     now = describe.presets()
-    for name, values in RELEASED["presets"].items():
+    for name, values in released["presets"].items():
         assert now[name].items() >= values.items(), name
 
 
-@pytest.mark.parametrize("command", RELEASED["result_columns"])
+@pytest.mark.parametrize("command", describe.RUNS)
 def test_result_columns_and_their_order(command):
-    released = RELEASED["result_columns"][command]
-    assert [name for name in describe.result_columns(command) if name in released] == released
+    now = describe.result_columns(command)
+    pinned = [each["result_columns"].get(command, []) for each in INTERFACES.values()]
+    assert any(pinned)
+    for columns in pinned:
+        assert [name for name in now if name in columns] == columns
 
 
+def test_a_stored_config_file_gives_what_its_options_do():
+    config = describe.HERE / "2fd2797" / "nightly.toml"
+    options = "--set notice_days=30 --set oas_bp=45 --map desk=currency --volatility 0.012 --risk"
+    typed = f"price book.csv --curve curve.csv --date 2025-06-30 {options} --out out.csv"
+    assert describe.written("price --config nightly.toml", config) == describe.written(typed)
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=INTERFACES)
 @pytest.mark.parametrize("name", describe.STORED_MODELS)
-def test_a_model_file_of_version_1_opens(name):
-    assert models.load_model(describe.HERE / f"{name}.json") == describe.STORED_MODELS[name]
+def test_a_model_file_of_version_1_opens(name, folder):
+    assert models.load_model(folder / f"{name}.json") == describe.STORED_MODELS[name]
 
 
-def test_spline_parameters_of_version_1_open():
-    path = describe.HERE / "splines.json"
+@pytest.mark.parametrize("folder", FOLDERS, ids=INTERFACES)
+def test_spline_parameters_of_version_1_open(folder):
+    path = folder / "splines.json"
     stored, model = json.loads(path.read_text(encoding="utf-8")), splines.load_model(path)
     assert (stored["version"], str(model.date)) == (1, "2010-08-31")
     for name in ("speeds", "log_levels", "volatilities", "correlation", "shift"):
