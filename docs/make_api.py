@@ -1,4 +1,4 @@
-"""Write docs/api.md from the docstrings of the public names.
+"""Write docs/reference/api.md from the docstrings of the public names.
 
 python docs/make_api.py
 """
@@ -12,11 +12,12 @@ from typing import Any
 
 import rectree
 
-PAGE = Path(__file__).with_name("api.md")
+PAGE = Path(__file__).parent / "reference" / "api.md"
 _HEAD = """\
 # API reference
 
-`python docs/make_api.py` writes this page from the docstrings. [Python](python.md) is the guide.
+`python docs/make_api.py` writes this page from the docstrings.
+[Python](../start/python.md) is the guide.
 """
 
 

@@ -252,7 +252,7 @@ def test_a_30_360_bond_due_just_after_february_is_called_to_save_the_skipped_day
 
 
 def test_against_bloombergs_prices_in_quantlibs_example():
-    """The table of docs/risk.md."""
+    """The table of docs/guides/risk.md."""
     curve = rectree.Curve.flat("2007-10-16", 5.5, compounding="semiannual")
     terms = {"issue_date": "2004-09-16", "maturity": "2012-09-15", "coupon": 4.65, "frequency": 4}
     call = {"call_type": "bermudan", "call_schedule": "2006-09-15@100"}
