@@ -27,7 +27,7 @@ if TYPE_CHECKING:
         price_bond_option,
     )
 
-__version__ = "0.1.0"
+__version__ = "0.3.0.dev0"
 
 __all__ = [
     "BlackDermanToy",

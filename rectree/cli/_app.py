@@ -4,11 +4,11 @@ import os
 import sys
 import traceback
 from collections.abc import Sequence
-from importlib import metadata
 from typing import Annotated
 
 import typer
 
+from rectree import __version__
 from rectree._support.errors import InputError
 from rectree.cli._calibrate import calibrate
 from rectree.cli._check import check
@@ -30,7 +30,7 @@ for command in (price, check, var, explain, cashflows, compare, calibrate, splin
 
 def _show_version(is_asked: bool) -> None:
     if is_asked:
-        print(f"rectree {metadata.version('rectree')}")
+        print(f"rectree {__version__}")
         raise typer.Exit
 
 
