@@ -20,7 +20,7 @@ from rectree._support.arguments import from_keywords
 from rectree._support.atomic import is_stream
 from rectree._support.errors import InputError
 from rectree._support.forks import safe_after_fork
-from rectree.bonds import resolve, row_warnings
+from rectree.bonds import note_doubts, resolve
 from rectree.io import NOTES, BookBatch, BookOptions, BookReader, PathLike, Standing
 from rectree.market import as_date
 
@@ -149,12 +149,9 @@ def _survey(reader: BookReader, date: datetime.date, compares_figures: bool) -> 
 
 
 def _messages(batch: BookBatch, date: datetime.date) -> dict[str, np.ndarray]:
-    errors, warnings = (np.full(len(batch.book), "", dtype=object) for _ in range(2))
-    resolved, causes = resolve(batch.book, date)
-    errors[list(causes)] = list(causes.values())
-    for row, warning in row_warnings(batch.book, resolved, date):
-        warnings[row] += "; " * bool(warnings[row]) + warning
-    return batch.placed({"error": errors, "warning": warnings})
+    resolved, findings = resolve(batch.book, date)
+    note_doubts(batch.book, resolved, date, findings)
+    return batch.placed(findings.texts(len(batch.book)))
 
 
 def _group(faults: dict[str, Fault], ids: np.ndarray, messages: np.ndarray, split: Any) -> None:

@@ -3,13 +3,30 @@
 import math
 from typing import Any
 
+from rectree._support.findings import Finding, Findings
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the place, the cause and any remedy."""
 
+    def __init__(self, *causes: object) -> None:
+        super().__init__(*(str(each) if isinstance(each, Finding) else each for each in causes))
+        given = (each for each in causes if isinstance(each, Finding))
+        self._finding = next(given, None) or Finding.of(str(self))  # the same, as data
+
 
 class UnknownKeywordError(InputError, TypeError):
     """A misspelt setting. Python's own error for an unknown keyword is a `TypeError`."""
+
+
+def finding_in(error: InputError) -> Finding:
+    return error._finding
+
+
+def raise_first(findings: Findings) -> None:
+    """Raise the error of a bond that was given alone, if it has one."""
+    for finding in findings.errors.values():
+        raise InputError(finding)
 
 
 def as_number(field: str, value: Any) -> float:

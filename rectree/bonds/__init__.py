@@ -1,7 +1,7 @@
 """Bond terms, resolved into cash flows and exercise rights."""
 
 from rectree.bonds._bond import Bond, given_terms
-from rectree.bonds._book import Book, column_of, has_market_quote, with_columns
+from rectree.bonds._book import Book, column_of, has_market_quote, unread, with_columns
 from rectree.bonds._columns import COLUMNS, PERPETUAL, PERPETUAL_WORD, Column
 from rectree.bonds._frictions import term_beyond_dated_amounts
 from rectree.bonds._resolve import resolve
@@ -30,7 +30,7 @@ from rectree.bonds._rules import (
     survival,
 )
 from rectree.bonds._schedules import Schedules, counts, first_dates, owners, taken
-from rectree.bonds._warnings import row_warnings, vouches_for_units
+from rectree.bonds._warnings import note_doubts, vouches_for_units
 
 __all__ = [
     "ACTUAL_CLOCK",
@@ -61,15 +61,16 @@ __all__ = [
     "has_resets",
     "make_whole_amount",
     "make_whole_payment",
+    "note_doubts",
     "owners",
     "redemption_amount",
     "redemption_day",
     "resolve",
-    "row_warnings",
     "survival",
     "taken",
     "term_beyond_dated_amounts",
     "ticks_into",
+    "unread",
     "vouches_for_units",
     "with_columns",
 ]

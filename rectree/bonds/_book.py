@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rectree._support.arrays import Flags, Floats
-from rectree._support.errors import InputError
+from rectree._support.errors import InputError, finding_in
+from rectree._support.findings import Finding, Findings
 from rectree.bonds._bond import Bond, given_terms
 from rectree.bonds._cells import read_cell
 from rectree.bonds._columns import COLUMNS, NOT_GIVEN, Column
@@ -41,7 +42,7 @@ class Book:
         self, columns: Mapping[str, Any], *, errors: Mapping[int, str] | None = None
     ) -> None:
         self._size = _common_size(columns)
-        self._errors = {int(row): cause for row, cause in (errors or {}).items()}
+        self._errors = {int(row): Finding.of(cause) for row, cause in (errors or {}).items()}
         if not all(0 <= row < self._size for row in self._errors):
             raise InputError(f"errors: some rows lie outside the book's {self._size}")
         self._columns = {
@@ -63,9 +64,9 @@ class Book:
         return cls._of(len(rows), columns, {})
 
     @classmethod
-    def _of(cls, size: int, columns: dict[str, Any], errors: dict[int, str]) -> Self:
+    def _of(cls, size: int, columns: dict[str, Any], errors: Mapping[int, Any]) -> Self:
         book = cls.__new__(cls)
-        book._size, book._errors = size, errors
+        book._size, book._errors = size, {row: Finding.of(each) for row, each in errors.items()}
         book._columns = {name: _frozen(values) for name, values in columns.items()}
         return book
 
@@ -104,7 +105,7 @@ class Book:
     @property
     def errors(self) -> dict[int, str]:
         """The rows that could not be read, each with its ``"column: cause"``."""
-        return dict(self._errors)
+        return {row: str(finding) for row, finding in self._errors.items()}
 
     @property
     def ids(self) -> np.ndarray:
@@ -172,7 +173,7 @@ class Book:
         try:
             return read_cell(column, cell)
         except InputError as error:
-            self._errors.setdefault(row, str(error))
+            self._errors.setdefault(row, finding_in(error))
             return None
 
     def _coded(self, column: Column, cells: list[Any]) -> np.ndarray:
@@ -198,7 +199,12 @@ def column_of(book: Book, name: str) -> Any:
 
 def with_columns(book: Book, **columns: Any) -> Book:
     """Return the book with some of its typed arrays replaced."""
-    return Book._of(len(book), book._columns | columns, book.errors)
+    return Book._of(len(book), book._columns | columns, book._errors)
+
+
+def unread(book: Book) -> Findings:
+    """Return the findings behind `Book.errors`."""
+    return Findings(book._errors)
 
 
 def has_market_quote(book: Book) -> Flags:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rectree._support.errors import InputError
+from rectree._support.findings import Code
 from rectree.bonds._columns import PERPETUAL_WORD, Column
 from rectree.market import as_date
 
@@ -31,9 +32,10 @@ def _is_empty(value: Any) -> bool:
     return value is None or type(value).__name__ == "NAType"  # pandas' NA, without importing it
 
 
-def _shown(value: Any) -> str:
+def _unreadable(column: Column, value: Any, cause: str) -> InputError:
     text = repr(value.item() if isinstance(value, np.generic) else value)
-    return text if len(text) <= _SHOWN_CHARACTERS else f"{text[:_SHOWN_CHARACTERS]}…"
+    shown = text if len(text) <= _SHOWN_CHARACTERS else f"{text[:_SHOWN_CHARACTERS]}…"
+    return InputError(Code.UNREADABLE.on(column.name, "{} " + cause, shown))
 
 
 def _number(column: Column, value: Any) -> float:
@@ -42,7 +44,7 @@ def _number(column: Column, value: Any) -> float:
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if math.isnan(number):
-        raise InputError(f"{column.name}: {_shown(value)} is not a number")
+        raise _unreadable(column, value, "is not a number")
     return number
 
 
@@ -59,7 +61,7 @@ def _choice(column: Column, value: Any) -> str | None:
     if column.name in ("call_type", "put_type") and str(value).strip().lower() == "none":
         return None
     names = ", ".join(choice.name for choice in column.choices)
-    raise InputError(f"{column.name}: {_shown(value)} is not one of {names}")
+    raise _unreadable(column, value, f"is not one of {names}")
 
 
 def _items(value: Any) -> list[Any]:
@@ -76,10 +78,8 @@ def _schedule(column: Column, value: Any) -> Entries | None:
         try:
             date, amount = item.split("@") if isinstance(item, str) else item
         except (TypeError, ValueError):
-            raise InputError(
-                f"{column.name}: {_shown(item)} is not a date with a value. "
-                "Write 'date@value;date@value', or give (date, value) pairs"
-            ) from None
+            remedy = "Write 'date@value;date@value', or give (date, value) pairs"
+            raise _unreadable(column, item, f"is not a date with a value. {remedy}") from None
         entries.append((as_date(column.name, date), _number(column, amount)))
     return tuple(entries) or None
 

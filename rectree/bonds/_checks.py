@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from rectree._support.arrays import Flags
-from rectree.bonds._book import Book, column_of
+from rectree._support.findings import Code, Finding
+from rectree.bonds._book import Book, column_of, unread
 from rectree.bonds._columns import COLUMNS, NO
 from rectree.bonds._defaults import is_given
 from rectree.bonds._schedules import Schedules, owners
@@ -18,7 +19,7 @@ class Checks:
     def __init__(self, book: Book) -> None:
         self.book = book
         self.names = frozenset(book.columns)
-        self.errors = book.errors
+        self.findings = unread(book)
 
     def __getitem__(self, name: str) -> Any:
         return column_of(self.book, name)
@@ -36,50 +37,62 @@ class Checks:
         values = self[name]
         return by_row[owners(values)] if isinstance(values, Schedules) else by_row
 
-    def refuse(self, name: str, is_bad: Flags, cause: str, *others: str) -> None:
+    def refuse(
+        self, name: str, is_bad: Flags, cause: str, *others: str, code: Code = Code.INVALID
+    ) -> None:
         """Fail the rows flagged. Each ``{}`` of ``cause`` shows the row's cell in ``others``."""
         for row in is_bad.nonzero()[0].tolist():
-            if row not in self.errors:
-                self.errors[row] = message(self.book, row, name, cause, *others)
+            if row not in self.findings.errors:
+                self.findings.fail(row, about_cell(self.book, row, code, name, cause, *others))
 
-    def refuse_values(self, name: str, is_bad: Flags, cause: str, *others: str) -> None:
+    def refuse_values(
+        self, name: str, is_bad: Flags, cause: str, *others: str, code: Code = Code.INVALID
+    ) -> None:
         """Like `refuse`, with a flag for each item of `values`."""
         if not np.count_nonzero(is_bad):
             return
         schedules = self[name]
         if not isinstance(schedules, Schedules):
-            self.refuse(name, is_bad, cause, *others)
+            self.refuse(name, is_bad, cause, *others, code=code)
         else:
             entries = is_bad.nonzero()[0]
             rows, firsts = np.unique(owners(schedules)[entries], return_index=True)
             for row, entry in zip(rows.tolist(), entries[firsts].tolist(), strict=True):
-                shown = cause.format(*(_cell(self.book, row, other) for other in others))
-                self.errors.setdefault(row, f"{name}: {_entry(name, schedules, entry)} {shown}")
+                cells = (
+                    _entry(name, schedules, entry),
+                    *(cell_text(self.book, row, o) for o in others),
+                )
+                self.findings.fail(row, code.on(name, "{} " + cause, *cells))
 
     def doubt(self, name: str, looks_wrong: Flags, cause: str) -> None:
         """Fail values that look to be in the wrong unit, unless their row vouches for them."""
         if np.count_nonzero(looks_wrong):
             is_bad = looks_wrong & self.for_values(name, self["check_units"] != NO)
-            self.refuse_values(name, is_bad, f"{cause}. If it is meant, set check_units to no")
+            cause += ". If it is meant, set check_units to no"
+            self.refuse_values(name, is_bad, cause, code=Code.UNIT)
 
     def needs(self, name: str, other: str) -> None:
         if name in self.names:
-            self.refuse(name, self.given(name) & ~self.given(other), f"is given without {other}")
+            is_alone = self.given(name) & ~self.given(other)
+            self.refuse(name, is_alone, f"is given without {other}", code=Code.ORPHANED)
 
     def excludes(self, name: str, other: str) -> None:
         if name in self.names and other in self.names:
             both = self.given(name) & self.given(other)
-            self.refuse(name, both, f"is given with {other} {{}}. Give one of the two", other)
+            cause = f"is given with {other} {{}}. Give one of the two"
+            self.refuse(name, both, cause, other, code=Code.CONFLICT)
 
     def order(self, name: str, is_wrong: Callable[..., Flags], relation: str, other: str) -> None:
         """Fail the rows where one date column stands in the wrong relation to another."""
         if name in self.names and other in self.names:
-            self.refuse(name, is_wrong(self[name], self[other]), f"{relation} {other} {{}}", other)
+            is_bad = is_wrong(self[name], self[other])
+            self.refuse(name, is_bad, f"{relation} {other} {{}}", other, code=Code.CONFLICT)
 
 
-def message(book: Book, row: int, name: str, cause: str, *others: str) -> str:
-    shown = cause.format(*(_cell(book, row, other) for other in others))
-    return f"{name}: {_cell(book, row, name)} {shown}".replace(":  ", ": ", 1)
+def about_cell(book: Book, row: int, code: Code, name: str, cause: str, *others: str) -> Finding:
+    """Make a finding whose particulars are the row's cells in ``name`` and ``others``."""
+    cells = [cell_text(book, row, each) for each in (name, *others)]
+    return code.on(name, ("{} " if cells[0] else "{}") + cause, *cells)
 
 
 def _entry(name: str, schedules: Schedules, entry: int) -> str:
@@ -87,7 +100,7 @@ def _entry(name: str, schedules: Schedules, entry: int) -> str:
     return date if COLUMNS[name].kind == "dates" else f"{date}@{schedules.values[entry]:.10g}"
 
 
-def _cell(book: Book, row: int, name: str) -> str:
+def cell_text(book: Book, row: int, name: str) -> str:
     """Show a cell as a user would write it, and an empty one as nothing."""
     column, values = COLUMNS[name], column_of(book, name) if name in book else None
     if values is None:

@@ -7,9 +7,10 @@ from typing import Any, get_type_hints
 import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
+from rectree._support.findings import Code, Findings
 from rectree._support.limits import MAX_MATURITY_YEARS
 from rectree.bonds._book import Book, column_of
-from rectree.bonds._checks import message
+from rectree.bonds._checks import about_cell
 from rectree.bonds._defaults import book_terms
 from rectree.bonds._frictions import frictions_of, no_frictions
 from rectree.bonds._layout import PAYMENT, PERIOD, STRETCH, Fault, Workspace, count_rows, fill_book
@@ -67,6 +68,24 @@ _FAULTS = {
     Fault.NOTICE_SPANS_COUPON: ("notice_days", _LONG_NOTICE),
     Fault.PUT_NOTICE_SPANS_COUPON: ("put_notice_days", _LONG_NOTICE),
 }
+_CODES = {  # of the faults that are more than a conflict between terms
+    fault: code
+    for code, faults in {
+        Code.ENDED: (Fault.MATURED, Fault.REDEEMED, Fault.SUNK),
+        Code.MISSING: (
+            Fault.FIRST_PERIOD_UNDATED,
+            Fault.FIXING_MISSING,
+            Fault.CALLED_PRICE_MISSING,
+        ),
+        Code.NOT_MODELLED: (
+            Fault.PUT_BETWEEN_RESETS,
+            Fault.NOTICE_SPANS_RESET,
+            Fault.NOTICE_SPANS_COUPON,
+            Fault.PUT_NOTICE_SPANS_COUPON,
+        ),
+    }.items()
+    for fault in faults
+}
 
 
 def resolve(
@@ -74,20 +93,20 @@ def resolve(
     date: datetime.date,
     make_whole: str = "price",
     cut_off_years: int = MAX_MATURITY_YEARS,
-) -> tuple[ResolvedBook, dict[int, str]]:
+) -> tuple[ResolvedBook, Findings]:
     """Lay out what each bond pays after settlement, and when it can be called or put.
 
-    Also return ``"column: cause"`` for each row that cannot be priced. Such a row has no flows.
+    Also return the error of each row that cannot be priced. Such a row has no flows.
     With ``make_whole="ignore"``, a call exists only on the days on which it is not make-whole.
     A perpetual is laid out for up to ``cut_off_years``.
     """
     ignores_make_whole = make_whole == "ignore"
     is_perpetual = are_perpetual(book)
     book = cut_off(book, is_perpetual, date, cut_off_years)
-    size, errors = len(book), row_errors(book, date, ignores_make_whole, is_perpetual)
+    size, findings = len(book), row_errors(book, date, ignores_make_whole, is_perpetual)
     is_usable = np.ones(size, bool)
-    if errors:
-        is_usable[list(errors)] = is_perpetual[list(errors)] = False
+    if failed := list(findings.errors):
+        is_usable[failed] = is_perpetual[failed] = False
     if "called_date" in book:
         is_perpetual &= np.isnat(column_of(book, "called_date"))
     terms = book_terms(book, date, is_usable, ignores_make_whole, cut_off_years)
@@ -116,7 +135,8 @@ def resolve(
     faults = np.zeros(size, np.int64)
     fill_book(terms, workspace, room, faults)
     for row in faults.nonzero()[0].tolist():
-        errors[row] = message(book, row, *_FAULTS[Fault(faults[row])])
+        fault = Fault(faults[row])
+        findings.fail(row, about_cell(book, row, _CODES.get(fault, Code.CONFLICT), *_FAULTS[fault]))
 
     flows = _trimmed(room.flows)
     spreads[room.make_wholes.end_day == 0] = np.nan
@@ -132,7 +152,7 @@ def resolve(
         clocks=clocks,
         clock_sums=clock_sums,
     )
-    return resolved, errors
+    return resolved, findings
 
 
 @functools.cache

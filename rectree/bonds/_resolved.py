@@ -127,7 +127,7 @@ class ResolvedBook(NamedTuple):
     accrued: Floats  # at settlement; negative ex-coupon
     yield_frequency: Ints  # compoundings a year of a quoted yield
     is_simple_act_365: Flags  # a yield at simple interest counts ACT/365, not `yield_years`
-    doubts: Ints  # what `row_warnings` has to say
+    doubts: Ints  # what `note_doubts` has to say
     clocks: Floats  # [clock, day], reaching at least two days past the book's last payment
     clock_sums: Floats  # their running totals, for means over a run of days
 

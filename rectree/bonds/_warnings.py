@@ -1,12 +1,12 @@
 """Terms that can be priced as they stand, but are often not what was meant."""
 
 import datetime
-from collections.abc import Iterator
 
 import numpy as np
 
+from rectree._support.findings import Code, Finding, Findings
 from rectree.bonds._book import Book, column_of
-from rectree.bonds._checks import message
+from rectree.bonds._checks import about_cell, cell_text
 from rectree.bonds._columns import NO
 from rectree.bonds._layout import Doubt
 from rectree.bonds._resolved import ResolvedBook
@@ -34,32 +34,36 @@ _DOUBTS = {
 }
 
 
-def row_warnings(
-    book: Book, resolved: ResolvedBook, date: datetime.date
-) -> Iterator[tuple[int, str]]:
-    """Yield a row and its ``"column: cause"`` for each doubt about a bond that was resolved."""
+def note_doubts(
+    book: Book, resolved: ResolvedBook, date: datetime.date, findings: Findings
+) -> None:
+    """Warn of each doubt about a bond that was resolved."""
+
+    def warn(row: int, name: str, cause: str) -> None:
+        findings.warn(row, about_cell(book, row, Code.ASSUMED, name, cause))
+
     for row in resolved.doubts.nonzero()[0].tolist():
         for doubt, words in _DOUBTS.items():
             if resolved.doubts[row] & doubt:
-                yield row, message(book, row, *words)
+                warn(row, *words)
     for row in (resolved.settlement_day > _LONGEST_WHEN_ISSUED_DAYS).nonzero()[0].tolist():
         if warning := _far_settlement(book, row, date, int(resolved.settlement_day[row])):
-            yield row, warning
+            findings.warn(row, warning)
     if "put_schedule" in book and "notice_days" in book:
         has_both = (np.diff(resolved.calls.offsets) > 0) & (np.diff(resolved.puts.offsets) > 0)
         for row in np.flatnonzero(has_both).tolist():
             if _notice_forestalls_a_put(resolved, row):
-                yield row, message(book, row, "notice_days", _FORESTALLED_PUT)
+                warn(row, "notice_days", _FORESTALLED_PUT)
     if "discount_tax_rate" in book:
         is_zero = (column_of(book, "frequency") == 0) | (column_of(book, "coupon") == 0.0)
         for row in np.flatnonzero(is_zero & (resolved.frictions.discount_tax_rate > 0.0)).tolist():
-            yield row, message(book, row, "discount_tax_rate", _WHOLE_DISCOUNT)
+            warn(row, "discount_tax_rate", _WHOLE_DISCOUNT)
     if "calendar" in book:
         names, is_resolved = column_of(book, "calendar"), np.diff(resolved.flows.offsets) > 0
         for name in set(names[is_resolved].tolist()):
             if doubt_text := calendar_doubt(name):
                 for row in np.flatnonzero(is_resolved & (names == name)).tolist():
-                    yield row, f"calendar: {doubt_text}"
+                    findings.warn(row, Code.ASSUMED.on("calendar", doubt_text))
 
 
 def vouches_for_units(book: Book, row: int) -> bool:
@@ -77,7 +81,7 @@ def _notice_forestalls_a_put(resolved: ResolvedBook, row: int) -> bool:
     return bool((is_within & is_dearer & (calls.delay_days[call, None] > 0)).any())
 
 
-def _far_settlement(book: Book, row: int, date: datetime.date, days: int) -> str:
+def _far_settlement(book: Book, row: int, date: datetime.date, days: int) -> Finding | None:
     settlement = np.datetime64(date + datetime.timedelta(days))
     is_stated, is_issue = (
         name in book and column_of(book, name)[row] == settlement
@@ -85,9 +89,10 @@ def _far_settlement(book: Book, row: int, date: datetime.date, days: int) -> str
     )
     forward = "its figures are those of a purchase that settles then"
     if days > _LONGEST_FORWARD_DAYS:
-        cause = f"is {days / 365.25:.0f} years away, and {forward}. Check the year"
-        return message(book, row, "settlement_date" if is_stated else "issue_date", cause)
+        name = "settlement_date" if is_stated else "issue_date"
+        cause = f"{{}} is {{:.0f}} years away, and {forward}. Check the year"
+        return Code.ASSUMED.on(name, cause, cell_text(book, row, name), days / 365.25)
     if is_issue and not is_stated:
-        cause = f"is {days} days away: the bond is not yet issued, and {forward}"
-        return message(book, row, "issue_date", cause)
-    return ""
+        cause = f"{{}} is {{}} days away: the bond is not yet issued, and {forward}"
+        return Code.ASSUMED.on("issue_date", cause, settlement, days)
+    return None

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rectree._support.errors import InputError
+from rectree._support.findings import Code
 
 DateLike = datetime.date | np.datetime64 | str
 
@@ -26,7 +27,9 @@ def as_date(field: str, value: Any) -> datetime.date:
             return datetime.date(date.year, date.month, date.day)
     except (TypeError, ValueError):  # pandas' NaT is a date whose fields are NaN
         pass
-    raise InputError(f"{field}: {value!r} is not a date. Write it as YYYY-MM-DD")
+    raise InputError(
+        Code.UNREADABLE.on(field, "{} is not a date. Write it as YYYY-MM-DD", repr(value))
+    )
 
 
 def add_months(date: datetime.date, months: int, *, to_month_end: bool = False) -> datetime.date:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rectree._support.arguments import whole_number
-from rectree._support.errors import InputError
+from rectree._support.errors import InputError, raise_first
 from rectree._support.limits import MAX_SIMULATED_PATHS
 from rectree.bonds import Bond, Book, has_market_quote, resolve
 from rectree.market import Curve
@@ -28,7 +28,6 @@ from rectree.pricing import (
     BP,
     Market,
     Models,
-    Notes,
     Results,
     Settings,
     Valuation,
@@ -228,22 +227,21 @@ class Job:
         self, book: Book, oas_bp: float, method: str
     ) -> tuple[tuple[SimulatedBond, Dynamics, np.random.Generator], list[str]]:
         """Return what a method simulates, and the warnings about it."""
-        resolved, errors = resolve(book, self.curve.date, self.settings.make_whole)
-        if errors:
-            raise InputError(errors[0])
-        notes = Notes()
+        resolved, notes = resolve(book, self.curve.date, self.settings.make_whole)
+        raise_first(notes)
         curve, model = own_market(book, resolved, market_of(self.curve, self.model), notes)
         note_inputs(book, resolved, curve, notes)
+        warnings = [*map(str, notes.warnings.get(0, ()))]
         if math.isnan(oas_bp) and has_market_quote(book)[0]:
             priced = self._priced(book)
-            oas_bp, notes.warnings[0] = priced.oas_bp, [priced.warning]
+            oas_bp, warnings = priced.oas_bp, [priced.warning]
         elif math.isnan(oas_bp):
             oas_bp = np.nan_to_num(book.oas_bp[0])
         dynamics = model.fit(curve, int(resolved.flows.pay_day[-1]))
         name = zlib.crc32(str(book.ids[0]).encode(errors="replace"))
         generator = np.random.default_rng([self.seed, name, METHODS.index(method)])
         bond = SimulatedBond(resolved, 0, float(oas_bp) * BP)
-        return (bond, dynamics, generator), notes.warnings[0]
+        return (bond, dynamics, generator), warnings
 
     def _warm_up(self, methods: list[str]) -> None:
         today = np.datetime64(self.curve.date)

@@ -13,7 +13,6 @@ from rectree.pricing._market import (
     parts_of,
 )
 from rectree.pricing._municipal import municipal_curve
-from rectree.pricing._notes import Notes
 from rectree.pricing._outlook import Outlook, outlook_of
 from rectree.pricing._results import Results, Valuation
 from rectree.pricing._scenarios import Scenario
@@ -32,7 +31,6 @@ __all__ = [
     "Ledger",
     "Market",
     "Models",
-    "Notes",
     "Outlook",
     "Periods",
     "Receipts",

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from rectree._support.arrays import Floats, Ints
-from rectree._support.errors import InputError
+from rectree._support.errors import InputError, raise_first
+from rectree._support.findings import Findings
 from rectree.bonds import Bond, Book, ResolvedBook, resolve
 from rectree.market import DAYS_PER_YEAR, Curve
 from rectree.models import UNIT_VOLATILITY, HullWhite, PerBondHullWhite, ShortRateModel
 from rectree.pricing._market import Market, Models, Part, market_of, only_part, parts_of
-from rectree.pricing._notes import Notes
-from rectree.pricing._rows import Columns, batch_of, price_rows, refused_rows
+from rectree.pricing._rows import Columns, batch_of, empty_columns, price_rows
 from rectree.pricing._settings import Settings
 from rectree.pricing._solve import BP, Batch, Counted, Layout, Valuer
 
@@ -48,14 +48,15 @@ def price_book(
 ) -> Columns:
     """Return the result columns. ``progress`` is told how many more bonds are done."""
     threads, cancelled = settings.threads or _usable_cores(len(book)), threading.Event()
-    parts, errors = parts_of(book, market_of(curve, model))
+    parts, findings = parts_of(book, market_of(curve, model))
+    errors = list(findings.errors)
     batches = [
         part._replace(rows=rows)
         for part in parts
         for rows in _cut(part.rows, len(book), threads, settings.lattice)
     ]
 
-    def price_batch(batch: Part) -> Columns:
+    def price_batch(batch: Part) -> tuple[Columns, Findings]:
         rows = book if len(batch.rows) == len(book) else book.take(batch.rows)
         try:
             return price_rows(rows, batch.curve, batch.model, settings, cancelled)
@@ -66,12 +67,13 @@ def price_book(
 
     # A pool for each call, since one that was kept would be dead after a fork.
     pool = ThreadPoolExecutor(threads, "rectree") if min(threads, len(batches)) > 1 else None
-    priced = []
+    priced: list[Columns] = []
     try:
-        for columns in pool.map(price_batch, batches) if pool else map(price_batch, batches):
+        for columns, found in pool.map(price_batch, batches) if pool else map(price_batch, batches):
+            findings.add(found, batches[len(priced)].rows)
             priced.append(columns)
             if progress is not None:
-                progress(len(columns["error"]))
+                progress(len(columns["id"]))
     finally:
         if pool:
             cancelled.set()
@@ -79,10 +81,11 @@ def price_book(
     rows = [batch.rows for batch in batches]
     if errors or not batches:
         rows.append(np.fromiter(errors, np.int64))
-        priced.append(refused_rows(book.take(rows[-1]), list(errors.values()), settings))
+        priced.append(empty_columns(book.take(rows[-1]), settings))
         if progress is not None:
             progress(len(errors))
-    return priced[0] if len(priced) == 1 else _in_order(priced, rows)
+    figures = list((priced[0] if len(priced) == 1 else _in_order(priced, rows)).items())
+    return dict(figures[:8]) | findings.texts(len(book)) | dict(figures[8:])
 
 
 def _in_order(priced: list[Columns], rows: list[Ints]) -> Columns:
@@ -96,17 +99,15 @@ def _in_order(priced: list[Columns], rows: list[Ints]) -> Columns:
 
 
 def own_market(
-    book: Book, resolved: ResolvedBook, market: Market, notes: Notes
+    book: Book, resolved: ResolvedBook, market: Market, findings: Findings
 ) -> tuple[Curve, ShortRateModel]:
     """Return the curve and ordinary model that price a book of one bond, and note any misfit."""
     _, curve, model, _ = only_part(book, market)
     if not isinstance(model, PerBondHullWhite):
         return curve, model
     fit = batch_of(book, resolved, curve, model, "alternating").volatilities
-    if fit.faults:
-        raise InputError(fit.faults[0])
-    for row, cause in fit.warnings:
-        notes.warn(row, cause)
+    raise_first(fit.findings)
+    findings.add(fit.findings)
     pieces = fit.pieces.table
     volatilities = (UNIT_VOLATILITY * np.sqrt(pieces["scale"])).round(14)
     times = pieces["end_day"][:-1] / DAYS_PER_YEAR
@@ -117,8 +118,8 @@ def grid_prices(
     book: Book, curve: Curve, model: ShortRateModel, lattice: str, refinement: int
 ) -> Floats:
     """Return raw clean prices, on the coarsest grid with each step cut into ``refinement``."""
-    resolved, errors = resolve(book, curve.date)
-    for row, cause in errors.items():
+    resolved, findings = resolve(book, curve.date)
+    for row, cause in findings.errors.items():
         raise InputError(f"bond {book.ids[row]}: {cause}")
     valuer = Valuer(
         Batch(resolved, curve, model, lattice), np.arange(len(book)), Layout(lattice, Counted.ALL)

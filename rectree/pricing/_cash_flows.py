@@ -2,12 +2,13 @@
 
 import datetime
 import math
-import re
+import threading
 from typing import NamedTuple
 
 import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
+from rectree._support.findings import Code, Findings
 from rectree._support.jit import lean_helper, lean_kernel
 from rectree.bonds import (
     Book,
@@ -25,7 +26,6 @@ from rectree.market import DAYS_PER_YEAR, Curve
 from rectree.models import HullWhite, ShortRateModel
 from rectree.pricing._engine import DECISION_DAY, PROBABILITY
 from rectree.pricing._market import Market, parts_of
-from rectree.pricing._notes import Notes
 from rectree.pricing._rows import batch_of, solve_rows
 from rectree.pricing._settings import Settings
 from rectree.pricing._solve import Batch, forward_coupons
@@ -37,11 +37,11 @@ FLOW_COLUMNS = tuple(
     for part in ("interest", "principal", "premium")
 )
 _SCHEDULED, _EXPECTED = 0, 3
-_HAS_ENDED = re.compile("the bond has matured|has been redeemed|has repaid the whole bond")
 
-_CUT_SHORT = (
-    "maturity: the flows stop at the perpetual's cut-off, which at so low a rate also moves its "
-    "chances of a call a little"
+_CUT_SHORT = Code.ROUGH.on(
+    "maturity",
+    "the flows stop at the perpetual's cut-off, which at so low a rate also moves its chances of a "
+    "call a little",
 )
 
 
@@ -62,34 +62,39 @@ class _Outlook(NamedTuple):
 
 
 def add_cash_flows(
-    periods: Periods, book: Book, curve: Curve, model: ShortRateModel, settings: Settings
-) -> Notes:
+    periods: Periods,
+    book: Book,
+    curve: Curve,
+    model: ShortRateModel,
+    settings: Settings,
+    cancelled: threading.Event | None = None,
+) -> Findings:
     """Add the scheduled and expected payments of each bond that can be priced."""
-    resolved, errors = resolve(book, curve.date, settings.make_whole)
-    notes, bonds = Notes(errors), np.flatnonzero(np.diff(resolved.flows.offsets))
+    resolved, findings = resolve(book, curve.date, settings.make_whole)
+    bonds = np.flatnonzero(np.diff(resolved.flows.offsets))
     if not len(bonds):
-        return notes
-    note_inputs(book, resolved, curve, notes)
+        return findings
+    note_inputs(book, resolved, curve, findings)
     calls, puts = (
         _cut(each, resolved, periods.end_days) for each in (resolved.calls, resolved.puts)
     )
     volatilities = batch_of(book, resolved, curve, model, settings.lattice).volatilities
     resolved = resolved._replace(calls=calls, puts=puts)
-    batch = batch_of(book, resolved, curve, model, settings.lattice)
+    batch = batch_of(book, resolved, curve, model, settings.lattice, cancelled)
     batch.volatilities = volatilities  # a cut adds no swaption
     with np.errstate(all="ignore"):
-        solved = solve_rows(batch, book, bonds, settings, notes)
+        solved = solve_rows(batch, book, bonds, settings, findings)
         log_discount = batch.dynamics.log_discount
         interest = batch.payments(batch.dynamics) - resolved.flows.principal
         rates = forward_coupons(resolved, log_discount) / resolved.floating.weight
     for solution in solved:
         for bond in solution.bonds[solution.prices.is_cut_short(settings.tolerance)].tolist():
-            notes.warn(bond, _CUT_SHORT)
+            findings.warn(bond, _CUT_SHORT)
         outcomes = solution.valuer.no_outcomes()
         solution.valuer.add_outcomes(outcomes, solution.chosen, solution.spreads)
         outlook = _Outlook(interest, rates, outcomes.exercises, log_discount)
         _add_bonds(periods, resolved, solution.bonds, outlook)
-    return notes
+    return findings
 
 
 def _cut(rights: Rights, book: ResolvedBook, end_days: Ints) -> Rights:
@@ -208,15 +213,13 @@ class Receipts(NamedTuple):
     face_left: Floats
     has_ended: Flags
     is_projected: Flags  # some of the cash is a coupon that had not been fixed
-    errors: dict[int, str]
+    findings: Findings
 
 
 def receipts(book: Book, later_book: Book, market: Market, later: datetime.date) -> Receipts:
     """Find what is due to one who buys on the market's date, and sells the same rows ``later``."""
-    (resolved, errors), count = resolve(book, market.date, "ignore"), len(book)
-    has_ended = np.zeros(count, bool)
-    causes = resolve(book, later, "ignore")[1]
-    has_ended[[row for row, cause in causes.items() if _HAS_ENDED.search(cause)]] = True
+    (resolved, findings), count = resolve(book, market.date, "ignore"), len(book)
+    has_ended = resolve(book, later, "ignore")[1].flags(count, Code.ENDED)
     flows, at_sale = resolved.flows, resolve(later_book, later, "ignore")[0]
     owners = np.repeat(np.arange(count), np.diff(flows.offsets))
     sale_days = (later - market.date).days + at_sale.settlement_day
@@ -237,5 +240,5 @@ def receipts(book: Book, later_book: Book, market: Market, later: datetime.date)
     is_projected = by_bond(is_owed & (np.abs(interest - flows.coupon) > 1e-9)) > 0
     face_left = np.where(has_ended, 0.0, 100.0 - repaid)
     return Receipts(
-        repaid + by_bond(interest * is_owed), face_left, has_ended, is_projected, errors
+        repaid + by_bond(interest * is_owed), face_left, has_ended, is_projected, findings
     )

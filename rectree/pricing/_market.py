@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from rectree._support.arrays import Ints
-from rectree._support.errors import InputError
-from rectree.bonds import Book
+from rectree._support.errors import InputError, raise_first
+from rectree._support.findings import Code, Finding, Findings
+from rectree.bonds import Book, unread
 from rectree.market import Curve
 from rectree.models import HullWhite, PerBondHullWhite, ShortRateModel
 
@@ -109,16 +110,18 @@ def describe_each(by_name: Mapping[str, str]) -> str:
     return "; ".join(f"{name or 'other rows'}: {text}" for name, text in by_name.items())
 
 
-def parts_of(book: Book, market: Market) -> tuple[list[Part], dict[int, str]]:
+def parts_of(book: Book, market: Market) -> tuple[list[Part], Findings]:
     """Sort a book's rows by curve and model. Also return why each of the others has no curve."""
-    names, errors = market._names, {}
+    names, findings = market._names, Findings()
     picks = np.zeros(len(book), np.int64)
     if names != ("",):
         cells = book.curve.tolist()
         found = {cell: _position(names, cell) for cell in set(cells)}
         picks = np.fromiter(map(found.__getitem__, cells), np.int64, len(cells))
         causes = {cell: _unknown(names, cell) for cell in found if found[cell] < 0}
-        errors = {row: causes[cells[row]] for row in (picks < 0).nonzero()[0].tolist()}
+        earlier = unread(book).errors  # a row that could not be read says that instead
+        for row in (picks < 0).nonzero()[0].tolist():
+            findings.fail(row, earlier.get(row) or causes[cells[row]])
     parts = [
         Part((picks == position).nonzero()[0], curve, model, name)
         for position, (name, curve, model) in enumerate(
@@ -127,14 +130,13 @@ def parts_of(book: Book, market: Market) -> tuple[list[Part], dict[int, str]]:
     ]
     if "model_volatility" in book:
         parts = [each for part in parts for each in _by_volatility(book, part)]
-    return [part for part in parts if len(part.rows)], errors
+    return [part for part in parts if len(part.rows)], findings
 
 
 def only_part(book: Book, market: Market) -> Part:
     """Return the curve and the model of a book of one bond."""
-    parts, errors = parts_of(book, market)
-    if errors:
-        raise InputError(errors[0])
+    parts, findings = parts_of(book, market)
+    raise_first(findings)
     return parts[0]
 
 
@@ -161,15 +163,15 @@ def _position(names: tuple[str, ...], cell: str) -> int:
     return names.index(cell.strip()) if cell.strip() in names else -1
 
 
-def _unknown(names: tuple[str, ...], cell: str) -> str:
+def _unknown(names: tuple[str, ...], cell: str) -> Finding:
     known = [name for name in names if name]
     listed = ", ".join(known[:_LISTED_NAMES]) + ", …" * (len(known) > _LISTED_NAMES)
     if not cell.strip():
-        return f"curve: is missing, and must be one of {listed}"
+        return Code.MISSING.on("curve", "is missing, and must be one of {}", listed)
     by_case = {name.lower(): name for name in known}
     near = difflib.get_close_matches(cell.strip().lower(), by_case, n=1, cutoff=0.8)
     remedy = f". Did you mean {by_case[near[0]]}?" if near else ""
-    return f"curve: {cell[:60]!r} is not one of {listed}{remedy}"
+    return Code.INVALID.on("curve", "{!r} is not one of {}{}", cell[:60], listed, remedy)
 
 
 def _checked_curves(curves: Any) -> dict[str, Curve]:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rectree._support.errors import InputError
+from rectree._support.errors import InputError, raise_first
 from rectree.bonds import Book, resolve
 from rectree.market import DAYS_PER_YEAR, Curve, DateLike, Tenor, add_months, as_date, tenor_years
 from rectree.models import HullWhite, ShortRateModel
@@ -86,9 +86,8 @@ def _forward(
     else:
         model = HullWhite()  # a bullet's price is the curve's, and this fit is the quickest
     book = Book(terms)
-    resolved, errors = resolve(book, date)
-    if errors:
-        raise InputError(errors[0])
+    resolved, findings = resolve(book, date)
+    raise_first(findings)
     payments = resolved.flows.coupon + resolved.flows.principal
     target = float((market_prices(book, resolved, payments) + resolved.accrued)[0])
     excesses: dict[float, float] = {}
@@ -98,10 +97,10 @@ def _forward(
             batch = Batch(resolved, curve_with(rate), model, "alternating")
             at_no_spread = np.zeros(1, np.int64), np.zeros(1), np.full(1, np.nan)
             found = [
-                each.prices.dirty for each in solutions(batch, *at_no_spread, _TOLERANCE, errors)
+                each.prices.dirty for each in solutions(batch, *at_no_spread, _TOLERANCE, findings)
             ]
-            if errors:
-                raise InputError(errors[0].partition(": ")[2])
+            if findings.errors:
+                raise InputError(findings.errors[0].under(""))
             excesses[rate] = float(np.concatenate(found)[0]) - target
         return excesses[rate]
 

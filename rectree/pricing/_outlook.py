@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from rectree._support.errors import InputError
+from rectree._support.errors import raise_first
 from rectree.bonds import (
     Book,
     make_whole_amount,
@@ -22,7 +22,6 @@ from rectree.market import DAYS_PER_YEAR, Curve
 from rectree.pricing._analytics import yields_to_call
 from rectree.pricing._engine import DECISION_DAY, PROBABILITY
 from rectree.pricing._market import Market, Models, market_of, only_part
-from rectree.pricing._notes import Notes
 from rectree.pricing._rows import batch_of, solve_rows
 from rectree.pricing._settings import Settings
 from rectree.pricing._solve import Batch, forward_coupons
@@ -61,14 +60,12 @@ class Outlook:
 def outlook_of(book: Book, market: Curve | Market, models: Models, settings: Settings) -> Outlook:
     """Describe the one bond of ``book``."""
     _, curve, model, _ = only_part(book, market_of(market, models))
-    resolved, errors = resolve(book, curve.date, settings.make_whole)
-    notes = Notes(errors)
-    if not errors:
-        batch = batch_of(book, resolved, curve, model, settings.lattice)
-        with np.errstate(all="ignore"):
-            solved = solve_rows(batch, book, np.zeros(1, np.int64), settings, notes)
-    if notes.errors:
-        raise InputError(notes.errors[0])
+    resolved, findings = resolve(book, curve.date, settings.make_whole)
+    raise_first(findings)
+    batch = batch_of(book, resolved, curve, model, settings.lattice)
+    with np.errstate(all="ignore"):
+        solved = solve_rows(batch, book, np.zeros(1, np.int64), settings, findings)
+    raise_first(findings)
     valuer, chosen, spreads, prices = solved[0]
     outcomes, payments = valuer.no_outcomes(), batch.payments(batch.dynamics)
     valuer.add_outcomes(outcomes, chosen, spreads)

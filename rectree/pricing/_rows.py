@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rectree._support.arrays import Floats, Ints
+from rectree._support.findings import Code, Findings
 from rectree._support.limits import MAX_MATURITY_YEARS, MAX_PRICE
 from rectree.bonds import Book, ResolvedBook, has_market_quote, resolve, with_columns
 from rectree.market import Curve
@@ -20,7 +21,6 @@ from rectree.pricing._analytics import (
     scenario_changes,
     yield_columns,
 )
-from rectree.pricing._notes import Notes
 from rectree.pricing._settings import COMPOUNDINGS_A_YEAR, Settings
 from rectree.pricing._solve import Batch, Solution, SpreadQuotes, can_double_cut_off, solutions
 from rectree.pricing._warnings import note_inputs, note_quote_units, note_vague_spreads
@@ -37,24 +37,27 @@ _PRICE_COLUMNS = (
     "error_estimate",
 )
 _UP_TO_THE_FIRST_CUT_OFF = {"call_probability", "expected_life"}  # as lists of cash flows are
-_NO_TEXT = np.array("", dtype=object)
 _MAY_BE_EMPTY = ("workout_date", "yield_to_call", "yield_to_put")
 
 
 def price_rows(
     book: Book, curve: Curve, model: ShortRateModel, settings: Settings, cancelled: threading.Event
-) -> Columns:
+) -> tuple[Columns, Findings]:
     """A perpetual whose cut-off is too near is priced again, with one twice as far."""
     years = MAX_MATURITY_YEARS
-    columns, cut_short = _price_within(years, book, curve, model, settings, cancelled)
+    columns, findings, cut_short = _price_within(years, book, curve, model, settings, cancelled)
     rows = cut_short
     while len(rows):
         years *= 2
-        longer, still = _price_within(years, book.take(rows), curve, model, settings, cancelled)
+        longer, found, still = _price_within(
+            years, book.take(rows), curve, model, settings, cancelled
+        )
         worst = np.maximum(columns["error_estimate"][rows], settings.tolerance)
         is_kept = longer["error_estimate"] <= worst
         for name in columns.keys() - _UP_TO_THE_FIRST_CUT_OFF:
             columns[name][rows[is_kept]] = longer[name][is_kept]
+        findings.forget(rows[is_kept])
+        findings.add(found.take(is_kept.nonzero()[0]), rows[is_kept])
         rows = rows[still[is_kept[still]]]
 
     rows = cut_short[has_market_quote(book)[cut_short]] if len(cut_short) else cut_short
@@ -65,7 +68,7 @@ def price_rows(
         first = _price_within(MAX_MATURITY_YEARS, solved, curve, model, once, cancelled)[0]
         for name in _UP_TO_THE_FIRST_CUT_OFF:
             columns[name][rows] = first[name]
-    return columns
+    return columns, findings
 
 
 def _price_within(
@@ -75,32 +78,21 @@ def _price_within(
     model: ShortRateModel,
     settings: Settings,
     cancelled: threading.Event,
-) -> tuple[Columns, Ints]:
-    """Return the columns, and the rows that a further cut-off would serve better."""
-    resolved, errors = resolve(book, curve.date, settings.make_whole, cut_off_years)
-    columns, notes = _empty_columns(book, settings), Notes(errors)
-    offsets = resolved.flows.offsets
+) -> tuple[Columns, Findings, Ints]:
+    """Also return the rows that a further cut-off would serve better."""
+    resolved, findings = resolve(book, curve.date, settings.make_whole, cut_off_years)
+    columns, offsets = empty_columns(book, settings), resolved.flows.offsets
     bonds = (offsets[1:] > offsets[:-1]).nonzero()[0]
     if len(bonds):
         batch = batch_of(book, resolved, curve, model, settings.lattice, cancelled)
-        note_inputs(book, resolved, curve, notes)
+        note_inputs(book, resolved, curve, findings)
         # Overflow is caught where it matters: no result that is not finite is passed on.
         with np.errstate(all="ignore"):
-            _fill(columns, batch, book, bonds, settings, notes)
-    for row, cause in notes.errors.items():
-        columns["error"][row] = cause
-    for row, causes in notes.warnings.items():
-        columns["warning"][row] = "; ".join(causes)
-    if notes.cut_short and can_double_cut_off(batch.dynamics, cut_off_years):
-        return columns, np.array(sorted(notes.cut_short - notes.errors.keys()), np.int64)
-    return columns, bonds[:0]
-
-
-def refused_rows(book: Book, causes: list[str], settings: Settings) -> Columns:
-    """Return the columns of rows that all fail. One that could not be read says that instead."""
-    columns, unread = _empty_columns(book, settings), book.errors
-    columns["error"][:] = [unread.get(row, cause) for row, cause in enumerate(causes)]
-    return columns
+            _fill(columns, batch, book, bonds, settings, findings)
+        if batch.cut_short and can_double_cut_off(batch.dynamics, cut_off_years):
+            cut_short = sorted(batch.cut_short - findings.errors.keys())
+            return columns, findings, np.array(cut_short, np.int64)
+    return columns, findings, bonds[:0]
 
 
 def batch_of(
@@ -119,56 +111,61 @@ def batch_of(
 
 
 def solve_rows(
-    batch: Batch, book: Book, bonds: Ints, settings: Settings, notes: Notes
+    batch: Batch, book: Book, bonds: Ints, settings: Settings, findings: Findings
 ) -> list[Solution]:
     """Solve rows of a book at their OAS, or for their market price or yield."""
-    return _solve(batch, book, bonds, _market_prices(batch, book, notes), settings, notes)
+    return _solve(batch, book, bonds, _market_prices(batch, book, findings), settings, findings)
 
 
-def _market_prices(batch: Batch, book: Book, notes: Notes) -> Floats:
+def _market_prices(batch: Batch, book: Book, findings: Findings) -> Floats:
     """Return each row's clean market price, and fail those whose yield gives none."""
     if "yield" not in book:
         return book.price
     prices = market_prices(book, batch.book, batch.payments(batch.dynamics))
     for row in ((prices <= 0.0) | (prices > MAX_PRICE)).nonzero()[0].tolist():
-        cause = "gives no usable price. Give the yield to worst, in percent"
-        notes.fail(row, f"yield: {book.yield_[row]:.10g} {cause}")
+        cause = "{:.10g} gives no usable price. Give the yield to worst, in percent"
+        findings.fail(row, Code.INVALID.on("yield", cause, book.yield_[row]))
         prices[row] = np.nan
     return prices
 
 
 def _solve(
-    batch: Batch, book: Book, bonds: Ints, clean_prices: Floats, settings: Settings, notes: Notes
+    batch: Batch,
+    book: Book,
+    bonds: Ints,
+    clean_prices: Floats,
+    settings: Settings,
+    findings: Findings,
 ) -> list[Solution]:
     if batch.row_volatilities is None and "model_volatility" in book:
         for row in (~np.isnan(book.model_volatility)).nonzero()[0].tolist():
-            notes.fail(row, "model_volatility: is not taken here. Leave it empty")
-    for row, cause in batch.volatilities.warnings:
-        notes.warn(row, cause)
-    if notes.errors:
-        bonds = bonds[~np.isin(bonds, list(notes.errors))]
+            findings.fail(
+                row, Code.NOT_MODELLED.on("model_volatility", "is not taken here. Leave it empty")
+            )
+    for row, warnings in batch.volatilities.findings.warnings.items():
+        for warning in warnings:
+            findings.warn(row, warning)
+    if findings.errors:
+        bonds = bonds[~np.isin(bonds, list(findings.errors))]
     if not len(bonds):
         return []
     oas_bp = book.oas_bp[bonds]
     oas_bp[np.isnan(oas_bp)] = 0.0
     spreads = SpreadQuotes(batch, settings.oas_compounding).spreads(bonds, oas_bp)
     dirty_prices = (clean_prices + batch.book.accrued)[bonds]
-    found = solutions(batch, bonds, spreads, dirty_prices, settings.tolerance, notes.errors)
+    found = solutions(batch, bonds, spreads, dirty_prices, settings.tolerance, findings)
     return [solution for solution in found if len(solution.chosen)]
 
 
-def _empty_columns(book: Book, settings: Settings) -> Columns:
+def empty_columns(book: Book, settings: Settings) -> Columns:
     changes = [f"pnl_{scenario.name}" for scenario in settings.scenarios]
     figures = [*(RISK_COLUMNS + YIELD_COLUMNS if settings.risk else ()), *changes]
     if "face" in book:
         figures += ["market_value", *(f"position_{name}" for name in _scaled_by_face(settings))]
     figures += WORKOUT_COLUMNS if settings.risk else ()
-    count = len(book)
-    blanks = iter(np.full((len(_PRICE_COLUMNS) + len(figures), count), np.nan))
+    names, count = [*_PRICE_COLUMNS, *figures], len(book)
     columns: Columns = {"id": np.array(book.ids)}
-    columns.update(zip(_PRICE_COLUMNS, blanks, strict=False))
-    columns["error"], columns["warning"] = _NO_TEXT.repeat(count), _NO_TEXT.repeat(count)
-    columns.update(zip(figures, blanks, strict=True))
+    columns.update(zip(names, np.full((len(names), count), np.nan), strict=True))
     if settings.risk:
         columns["workout_date"] = np.full(count, "NaT", dtype="datetime64[D]")
     return columns
@@ -184,38 +181,38 @@ def _fill(
     book: Book,
     bonds: Ints,
     settings: Settings,
-    notes: Notes,
+    findings: Findings,
 ) -> None:
     quotes = SpreadQuotes(batch, settings.oas_compounding)
-    misquoted = note_quote_units(book, batch, bonds, notes)
-    market_clean = _market_prices(batch, book, notes)
+    misquoted = note_quote_units(book, batch, bonds, findings)
+    market_clean = _market_prices(batch, book, findings)
     dirty = market_clean + batch.book.accrued
     columns["accrued"][bonds] = batch.book.accrued[bonds]
-    for solution in _solve(batch, book, bonds, market_clean, settings, notes):
+    for solution in _solve(batch, book, bonds, market_clean, settings, findings):
         rows = solution.bonds
-        figures = _prices(solution, book, market_clean[rows], quotes, settings.tolerance, notes)
+        figures = _prices(solution, book, market_clean[rows], quotes, settings.tolerance, findings)
         if settings.risk:
-            figures |= risk_columns(solution, settings, notes)
+            figures |= risk_columns(solution, settings, findings)
             dirty[rows] = figures["dirty_price"]
         if settings.scenarios:
-            changes = scenario_changes(solution, settings, notes)
+            changes = scenario_changes(solution, settings, findings)
             for scenario, change in zip(settings.scenarios, changes, strict=True):
                 figures[f"pnl_{scenario.name}"] = change
         if "price" in book or "yield" in book:
-            note_vague_spreads(solution, misquoted, notes)
-        _store(columns, figures, rows, notes)
+            note_vague_spreads(solution, misquoted, findings)
+        _store(columns, figures, rows, findings)
         if batch.has_adjusted:
-            notes.cut_short.update(rows[solution.prices.is_cut_short(settings.tolerance)].tolist())
+            batch.cut_short.update(rows[solution.prices.is_cut_short(settings.tolerance)].tolist())
 
-    if notes.errors:  # some may have failed only after they were solved
-        failed = list(notes.errors)
+    if findings.errors:  # some may have failed only after they were solved
+        failed = list(findings.errors)
         dirty[failed] = market_clean[failed] + batch.book.accrued[failed]
         for name, values in columns.items():
             if values.dtype.kind == "f" and name != "accrued":
                 values[failed] = np.nan
     if settings.risk:
         rows = bonds[~np.isnan(dirty[bonds])]
-        _store(columns, _yields(batch, rows, dirty[rows], settings), rows, notes)
+        _store(columns, _yields(batch, rows, dirty[rows], settings), rows, findings)
     if "face" in book:
         hundreds = book.face / 100.0
         columns["market_value"] = hundreds * columns["dirty_price"]
@@ -229,10 +226,10 @@ def _prices(
     market_clean: Floats,
     quotes: SpreadQuotes,
     tolerance: float,
-    notes: Notes,
+    findings: Findings,
 ) -> Columns:
     bonds = solution.bonds
-    bullet, option = model_prices(solution, tolerance, notes)
+    bullet, option = model_prices(solution, tolerance, findings)
     accrued, oas_bp = solution.valuer.batch.book.accrued[bonds], book.oas_bp[bonds]
     oas_bp[np.isnan(oas_bp)] = 0.0
     clean = bullet - option - accrued
@@ -257,7 +254,7 @@ def _yields(batch: Batch, bonds: Ints, dirty: Floats, settings: Settings) -> Col
     )
 
 
-def _store(columns: Columns, figures: Columns, rows: Ints, notes: Notes) -> None:
+def _store(columns: Columns, figures: Columns, rows: Ints, findings: Findings) -> None:
     """Put figures in their rows. One that is not finite is left empty, with a warning."""
     names = [name for name in figures if name not in _MAY_BE_EMPTY]
     is_finite = np.isfinite([figures[name] for name in names])
@@ -267,5 +264,7 @@ def _store(columns: Columns, figures: Columns, rows: Ints, notes: Notes) -> None
         for column, index in np.argwhere(~is_finite).tolist():
             name, row = names[column], int(rows[index])
             columns[name][row] = np.nan
-            if row not in notes.errors:
-                notes.warn(row, f"{name}: it has no finite value for this bond")
+            if row not in findings.errors:
+                findings.warn(
+                    row, Code.NO_SOLUTION.on(name, "it has no finite value for this bond")
+                )

@@ -23,10 +23,10 @@ def street_figures(book: Book, date: datetime.date) -> dict[str, np.ndarray]:
     They are the result columns of those names, at the row's ``price`` or ``yield``. A row with
     neither, or whose coupons float, has only ``accrued``. One whose terms are at fault has nothing.
     """
-    resolved, errors = resolve(book, date)
+    resolved, findings = resolve(book, date)
     payments = resolved.flows.coupon + resolved.flows.principal
     accrued = resolved.accrued.copy()
-    accrued[list(errors)] = np.nan
+    accrued[list(findings.errors)] = np.nan
     dirty = market_prices(book, resolved, payments) + accrued
     dirty[np.diff(resolved.floating.offsets) > 0] = np.nan
     figures = yield_columns(resolved, payments, None, np.arange(len(book)), dirty, date)

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from rectree._support.arrays import Floats, Ints
-from rectree.bonds import Book, ResolvedBook, row_warnings, vouches_for_units
+from rectree._support.findings import Code, Finding, Findings
+from rectree.bonds import Book, ResolvedBook, note_doubts, vouches_for_units
 from rectree.market import DAYS_PER_YEAR, Curve
-from rectree.pricing._notes import Notes
 from rectree.pricing._solve import BP, Batch, Solution
 
-VAGUE_OAS = "oas_bp: the price says little about it"
-_WRONG_UNIT = "looks to be in the wrong unit"
+VAGUE_OAS = "the price says little about it"
+_WRONG_UNIT = "{:.10g} looks to be in the wrong unit"
 
 _CENT = 0.01
 _VAGUE_OAS_BP = 50.0  # for one cent of price
@@ -26,20 +26,17 @@ _FAR_PAST_CURVE = 1.5
 _FLAT_WITHIN_BP = 0.5
 
 
-def note_inputs(book: Book, resolved: ResolvedBook, curve: Curve, notes: Notes) -> None:
+def note_inputs(book: Book, resolved: ResolvedBook, curve: Curve, findings: Findings) -> None:
     """Warn of doubtful terms, and of bonds for which the curve is too short."""
-    for row, warning in row_warnings(book, resolved, curve.date):
-        notes.warn(row, warning)
+    note_doubts(book, resolved, curve.date, findings)
     flows, furthest_day = resolved.flows, _FAR_PAST_CURVE * curve.last_pillar_day + DAYS_PER_YEAR
     late_flows = (flows.pay_day > furthest_day).nonzero()[0]
     if len(late_flows) and not _is_flat(curve):
         years = curve.last_pillar_day / DAYS_PER_YEAR
+        cause = "is far past the curve, which ends in year {:.3g} and is extended at its last "
+        cause += "forward rate"
         for row in np.unique(np.searchsorted(flows.offsets, late_flows, "right") - 1).tolist():
-            notes.warn(
-                row,
-                f"maturity: is far past the curve, which ends in year {years:.3g} and is "
-                "extended at its last forward rate",
-            )
+            findings.warn(row, Code.ASSUMED.on("maturity", cause, years))
 
 
 def _is_flat(curve: Curve) -> bool:
@@ -49,20 +46,20 @@ def _is_flat(curve: Curve) -> bool:
     return bool(np.ptp(curve.log_discount(days) * DAYS_PER_YEAR / days) < _FLAT_WITHIN_BP * BP)
 
 
-def note_quote_units(book: Book, batch: Batch, bonds: Ints, notes: Notes) -> set[int]:
+def note_quote_units(book: Book, batch: Batch, bonds: Ints, findings: Findings) -> set[int]:
     """Warn of market prices and yields that look to be in the wrong unit. Return their rows."""
-    doubts: dict[int, str] = {}
+    doubts: dict[int, Finding] = {}
     if "price" in book:
         doubts.update(_doubtful_prices(book.price[bonds], batch, bonds))
     if "yield" in book:
         doubts.update(_doubtful_yields(book.yield_[bonds], batch, bonds))
     rows = {row for row in doubts if not vouches_for_units(book, row)}
     for row in rows:
-        notes.warn(row, doubts[row])
+        findings.warn(row, doubts[row])
     return rows
 
 
-def _doubtful_prices(prices: Floats, batch: Batch, bonds: Ints) -> Iterator[tuple[int, str]]:
+def _doubtful_prices(prices: Floats, batch: Batch, bonds: Ints) -> Iterator[tuple[int, Finding]]:
     # A bond that accrues nothing may be a zero, for which no price is usual.
     is_unusual = (prices < _DISTRESSED_PRICE) | (
         prices > _HIGH_PRICE * (batch.book.accrued[bonds] != 0)
@@ -75,23 +72,22 @@ def _doubtful_prices(prices: Floats, batch: Batch, bonds: Ints) -> Iterator[tupl
         _HIGHEST_PRICE_RATIO * on_curve, _HIGHEST_PUT_PRICE * batch.has_puts[bonds]
     )
     for index in np.flatnonzero((prices > highest) | (prices < _LOWEST_PRICE_RATIO * on_curve)):
-        cause = f"since the payments are worth {on_curve[index]:.4g} on the curve"
-        yield (
-            int(bonds[index]),
-            f"price: {prices[index]:.10g} {_WRONG_UNIT}, {cause}. Give it per 100 of face",
-        )
+        cause = _WRONG_UNIT + ", since the payments are worth {:.4g} on the curve. "
+        cause += "Give it per 100 of face"
+        yield int(bonds[index]), Code.UNIT.on("price", cause, prices[index], on_curve[index])
 
 
-def _doubtful_yields(yields: Floats, batch: Batch, bonds: Ints) -> Iterator[tuple[int, str]]:
+def _doubtful_yields(yields: Floats, batch: Batch, bonds: Ints) -> Iterator[tuple[int, Finding]]:
     flows = batch.book.flows
     days = flows.pay_day[flows.offsets[bonds + 1] - 1]
     zero_rates = -100.0 * batch.curve.log_discount(days) * DAYS_PER_YEAR / days
     is_tiny = (np.abs(yields) < _TINY_YIELD) & (yields < zero_rates - _FAR_BELOW_CURVE)
     for index in np.flatnonzero(is_tiny | (yields > _HIGHEST_YIELD)):
-        yield int(bonds[index]), f"yield: {yields[index]:.10g} {_WRONG_UNIT}. Write 3.5% as 3.5"
+        cause = _WRONG_UNIT + ". Write 3.5% as 3.5"
+        yield int(bonds[index]), Code.UNIT.on("yield", cause, yields[index])
 
 
-def note_vague_spreads(solution: Solution, misquoted: set[int], notes: Notes) -> None:
+def note_vague_spreads(solution: Solution, misquoted: set[int], findings: Findings) -> None:
     """Warn of each solved OAS that a cent would move far, unless its price's unit is the cause."""
     bonds, dirty = solution.bonds, solution.prices.dirty
     cent_bp = _CENT / (dirty * np.abs(solution.prices.spread_duration) * BP)
@@ -99,7 +95,5 @@ def note_vague_spreads(solution: Solution, misquoted: set[int], notes: Notes) ->
         if bonds[index] not in misquoted:
             is_low = dirty[index] < _DISTRESSED_PRICE
             cause = "the price is so low" if is_low else "the bond is about to be redeemed"
-            notes.warn(
-                bonds[index],
-                f"{VAGUE_OAS}, since {cause}. One cent moves it by about {cent_bp[index]:,.0f} bp",
-            )
+            cause = f"{VAGUE_OAS}, since {cause}. One cent moves it by about {{:,.0f}} bp"
+            findings.warn(bonds[index], Code.VAGUE_OAS.on("oas_bp", cause, cent_bp[index]))

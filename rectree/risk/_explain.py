@@ -67,8 +67,8 @@ def explanation_of(
 
     columns = {"error": first["error"], "warning": first["warning"]}
     is_held = is_matched & ~received.has_ended
-    for row, cause in received.errors.items():
-        columns["error"][row] = columns["error"][row] or f"new book, {cause}"
+    for row, error in received.findings.errors.items():
+        columns["error"][row] = columns["error"][row] or f"new book, {error}"
     _pass_on(columns, last, np.flatnonzero(is_held), "new book, ")
     rows = np.flatnonzero(is_held & (columns["error"] == ""))
     prices = np.zeros((len(_PARTS), count))  # after each part

@@ -12,10 +12,11 @@ import numpy as np
 from rectree._runs.job import Job, Progress
 from rectree._support.arrays import Floats, Ints
 from rectree._support.errors import InputError
+from rectree._support.findings import Findings
 from rectree._support.limits import MAX_MATURITY_YEARS
 from rectree.io import quoted, results_frame
 from rectree.market import add_months, tenor_years
-from rectree.pricing import FLOW_COLUMNS, Notes, Periods, add_cash_flows, parts_of
+from rectree.pricing import FLOW_COLUMNS, Periods, add_cash_flows, parts_of
 from rectree.risk._positions import Columns, Positions
 from rectree.risk._totals import by_currency
 
@@ -49,14 +50,14 @@ def cash_flows_of(
     book, date = positions.book, job.curve.date
     end_days, hundreds = _end_days(date, every), np.nan_to_num(book.face) / 100.0
 
-    parts, errors = parts_of(book, job.market)
+    parts, findings = parts_of(book, job.market)
     batches = [
         part._replace(rows=part.rows[start : start + _BATCH_BONDS])
         for part in parts
         for start in range(0, len(part.rows), _BATCH_BONDS)
     ]
 
-    def project(batch: Any) -> tuple[Ints, Floats, Notes]:
+    def project(batch: Any) -> tuple[Ints, Floats, Findings]:
         rows = batch.rows
         labels, owners = np.unique(positions.owners[rows], return_inverse=True)
         own = np.zeros((len(labels), len(end_days), len(FLOW_COLUMNS)))
@@ -64,17 +65,12 @@ def cash_flows_of(
         notes = add_cash_flows(periods, book[rows], batch.curve, batch.model, job.settings)
         return labels, own[:, : _used_periods(own)].copy(), notes
 
-    projected, unread = [], book.errors
-    results = {name: np.full(len(book), "", object) for name in ("error", "warning")}
-    results["error"][[*errors]] = [unread.get(row, cause) for row, cause in errors.items()]
+    projected = []
     pool = ThreadPoolExecutor(job.settings.threads or os.cpu_count(), "rectree")
     try:
         for batch, (labels, own, notes) in zip(batches, pool.map(project, batches), strict=True):
             projected.append((labels, own))
-            for row, cause in notes.errors.items():
-                results["error"][batch.rows[row]] = cause
-            for row, causes in notes.warnings.items():
-                results["warning"][batch.rows[row]] = "; ".join(causes)
+            findings.add(notes, batch.rows)
             if progress is not None:
                 progress(len(batch.rows))
     finally:
@@ -93,7 +89,9 @@ def cash_flows_of(
         return results_frame(labels | bounds | dict(zip(FLOW_COLUMNS, amounts, strict=True)))
 
     by_group = positions.leading_columns(count, ("period_start", "period_end", *FLOW_COLUMNS))
-    by_bond = {"id": book.ids, "face": book.face} | positions.placed(results, date)
+    by_bond = {"id": book.ids, "face": book.face} | positions.placed(
+        findings.texts(len(book)), date
+    )
     return CashFlows(
         table(positions.currency_column(count), by_currency(positions, sums)),
         None if positions.group_by is None else table(by_group, sums),

@@ -10,7 +10,7 @@ from rectree._support.errors import InputError
 from rectree._support.limits import MAX_SPLINE_PATHS
 from rectree.bonds import Bond, Book, resolve, term_beyond_dated_amounts
 from rectree.market import DAYS_PER_YEAR
-from rectree.pricing import Notes, Results, Settings, as_book, note_inputs
+from rectree.pricing import Results, Settings, as_book, note_inputs
 from rectree.splines._adjustment import UnfitMethodError
 from rectree.splines._basis import LONGEST_FITTED_TENOR, fitted_yields
 from rectree.splines._contract import Contract
@@ -92,8 +92,8 @@ def price(
 
 def contracts_of(book: Book, model: SplineModel, make_whole: str = "price") -> list[Contract | str]:
     """Return each row's contract, or the cause for which the model cannot take it."""
-    resolved, errors = resolve(book, model.date, make_whole)
-    notes = Notes()
+    resolved, notes = resolve(book, model.date, make_whole)
+    errors = {row: str(each) for row, each in notes.errors.items()}
     note_inputs(book, resolved, model.curve, notes)
     for row in range(len(book)):
         if row not in errors and (term := term_beyond_dated_amounts(resolved, row)):
@@ -120,7 +120,13 @@ def contracts_of(book: Book, model: SplineModel, make_whole: str = "price") -> l
     spreads = np.nan_to_num(book.oas_bp) / 1e4
     return [
         errors.get(row)
-        or Contract(resolved, row, model.curve, float(spreads[row]), tuple(notes.warnings[row]))
+        or Contract(
+            resolved,
+            row,
+            model.curve,
+            float(spreads[row]),
+            tuple(map(str, notes.warnings.get(row, ()))),
+        )
         for row in range(len(book))
     ]
 

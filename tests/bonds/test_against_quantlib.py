@@ -179,7 +179,7 @@ def test_accrued_interest_of_the_reference_books(book, expected):
         Book({name: [row[name] for row in rows] for name in rows[0]}), VALUATION_DATE
     )
     accrued = [float(row["accrued"]) for row in read_csv(DATA / f"{expected}.csv")]
-    assert errors == {}
+    assert not errors
     np.testing.assert_allclose(resolved.accrued, accrued, rtol=0, atol=1e-8)
 
 

@@ -18,7 +18,7 @@ def tables(book):
     resolved, errors = resolve(book, VALUATION_DATE)
     return [
         column.tolist() for column in (*resolved.flows, *resolved.calls, *resolved.puts)
-    ], errors
+    ], errors.errors
 
 
 def test_a_bond_has_a_field_for_each_column():

@@ -223,18 +223,19 @@ def test_any_row_gives_sound_tables_or_an_error_whatever_its_neighbours(seed):
         if rng.random() < 0.5:
             row[rng.choice([*COLUMNS])] = rng.choice(JUNK)
     book = Book(as_columns(rows))
-    resolved, errors = resolve(book, today)
+    resolved, findings = resolve(book, today)
+    errors = findings.errors
     assert 100 < len(errors) < 400
     for bond in range(len(rows)):
         flows = owned_rows(resolved.flows, bond)
         if bond in errors:
-            assert errors[bond].split(":")[0] in COLUMNS
+            assert errors[bond].column in COLUMNS
             assert not len(flows.pay_day)
         else:
             check_tables(resolved, bond)
         if bond % 3 == 0:  # alone, it has only its own columns and only the room reckoned for it
             alone, own_errors = resolve(Book(as_columns([rows[bond]])), today)
-            assert own_errors.get(0) == errors.get(bond)
+            assert own_errors.errors.get(0) == errors.get(bond)
             np.testing.assert_array_equal(alone.flows.coupon, flows.coupon)
             for side in ("calls", "puts"):
                 together = owned_rows(getattr(resolved, side), bond)

@@ -39,7 +39,7 @@ def par_bond_prices(date, quotes, frequency=2):
     resolved, errors = resolve(
         Book({"maturity": maturities, "coupon": [*coupons.values()], **terms}), date
     )
-    assert errors == {}
+    assert not errors
     flows = resolved.flows
     values = (flows.coupon + flows.principal) * np.exp(curve.log_discount(flows.pay_day))
     return np.add.reduceat(values, flows.offsets[:-1])

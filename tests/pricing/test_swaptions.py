@@ -12,10 +12,11 @@ from scipy.interpolate import RegularGridInterpolator
 
 import rectree
 from rectree import Bond, CoTerminalHullWhite, HullWhite, Market, Scenario
+from rectree._support.findings import Findings
 from rectree.bonds import resolve
 from rectree.market import add_months
 from rectree.models import BlackQuote, SwaptionQuote, calibrate
-from rectree.pricing import Notes, own_market
+from rectree.pricing import own_market
 from tests.support import quantlib, traded
 from tests.support.any_book import any_bond, as_columns
 from tests.support.swaptions import (
@@ -263,7 +264,7 @@ def test_any_bond_is_priced_as_on_the_piecewise_model_of_its_fit(mean_reversion)
     assert np.count_nonzero(np.abs(found.option_value) > 0.1) > 15
     for row in np.flatnonzero(found.error == "").tolist():
         one = book[row : row + 1]
-        own = own_market(one, resolve(one, CURVE.date)[0], market, Notes())
+        own = own_market(one, resolve(one, CURVE.date)[0], market, Findings())
         expected = rectree.price(
             rectree.Book(as_columns([rows[row] | {"model_volatility": None}])), *own, risk=True
         )

@@ -3,7 +3,7 @@
 import datetime
 import math
 
-from rectree.bonds import row_warnings
+from rectree.bonds import note_doubts
 from rectree.bonds._book import Book
 from rectree.bonds._resolve import resolve
 from tests.support.books import VALUATION_DATE
@@ -20,8 +20,9 @@ class Resolved:
         self.today = today
         book = _one_row(terms)
         self.book, errors = resolve(book, today, make_whole)
-        assert errors == {}, terms
-        self.warning = "; ".join(text for _, text in row_warnings(book, self.book, today))
+        assert not errors, terms
+        note_doubts(book, self.book, today, errors)
+        self.warning = errors.texts(1)["warning"][0]
         flows = self.book.flows
         self.accrued = self.book.accrued[0]
         self.settlement = self.date(self.book.settlement_day[0])
@@ -47,7 +48,7 @@ class Resolved:
 
 def row_error(today=VALUATION_DATE, **terms):
     """Return the error of a one-row book, or "" if it resolves."""
-    return resolve(_one_row(terms), today)[1].get(0, "")
+    return resolve(_one_row(terms), today)[1].texts(1)["error"][0]
 
 
 def _one_row(terms):

@@ -7,6 +7,7 @@ import numpy as np
 
 from rectree._support import limits
 from rectree._support.arrays import Flags, Ints
+from rectree._support.findings import Code
 from rectree.bonds._checks import Checks
 from rectree.bonds._columns import YES
 
@@ -29,6 +30,7 @@ def check_perpetuals(checks: Checks, is_perpetual: Flags, frequency: Ints) -> No
         "first_coupon_date",
         is_perpetual & np.isnat(checks["maturity"]),
         "is missing, and so is issue_date. A perpetual's coupons roll on from one of the two",
+        code=Code.MISSING,
     )
     cause = "is given for a perpetual"
     for name in _TERMS_OF_A_MATURITY:
@@ -73,7 +75,7 @@ def check_resets(
         name = "make_whole_spread_bp"
         overlaps = checks.given(start) & ~(checks["par_call_date"] <= checks[start])
         cause = f"cannot discount coupons that reset. Give a par_call_date no later than {start}"
-        checks.refuse(name, checks.given(name) & overlaps, cause)
+        checks.refuse(name, checks.given(name) & overlaps, cause, code=Code.NOT_MODELLED)
 
 
 def check_frictions(checks: Checks) -> None:
@@ -89,4 +91,5 @@ def check_frictions(checks: Checks) -> None:
     if "call_cost" in checks.names:
         has_calls = checks.given("call_schedule") | checks.given("make_whole_spread_bp")
         has_both = (checks["call_cost"] > 0.0) & has_calls & checks.given("put_schedule")
-        checks.refuse("call_cost", has_both, "is not modelled for a bond that also has a put")
+        cause = "is not modelled for a bond that also has a put"
+        checks.refuse("call_cost", has_both, cause, code=Code.NOT_MODELLED)

@@ -9,6 +9,7 @@ import numpy as np
 from rectree._support import limits
 from rectree._support.arrays import Flags, Ints
 from rectree._support.errors import InputError
+from rectree._support.findings import Code, Findings
 from rectree.bonds._book import Book
 from rectree.bonds._checks import Checks
 from rectree.bonds._columns import AMERICAN, BERMUDAN, COLUMNS, DIRTY, EUROPEAN, YES
@@ -57,8 +58,8 @@ _SAME_RATE_PERCENT = 0.006  # quotes are rounded to two decimals
 
 def row_errors(
     book: Book, date: datetime.date, ignores_make_whole: bool, is_perpetual: Flags
-) -> dict[int, str]:
-    """Return the first fault of each row that has one, as ``"column: cause"``."""
+) -> Findings:
+    """Return the first fault of each row that has one."""
     checks, frequency = Checks(book), frequencies(book)
     with np.errstate(all="ignore"):
         check_perpetuals(checks, is_perpetual, frequency)
@@ -85,7 +86,7 @@ def row_errors(
         check_resets(checks, frequency, date, ignores_make_whole)
         check_frictions(checks)
         _check_calendar(checks)
-    return checks.errors
+    return checks.findings
 
 
 def _present(checks: Checks, names: tuple[str, ...]) -> list[str]:
@@ -100,8 +101,10 @@ def _latest_maturity(date: datetime.date) -> np.datetime64:
 def _check_maturity(checks: Checks, date: datetime.date, is_perpetual: Flags) -> None:
     maturity = checks["maturity"]
     latest = _latest_maturity(date)
-    checks.refuse("maturity", np.isnat(maturity), "is missing")
-    checks.refuse("maturity", maturity < _EARLIEST, "is past: the bond has matured")
+    checks.refuse("maturity", np.isnat(maturity), "is missing", code=Code.MISSING)
+    checks.refuse(
+        "maturity", maturity < _EARLIEST, "is past: the bond has matured", code=Code.ENDED
+    )
     checks.refuse(
         "maturity",
         (maturity > latest) & ~is_perpetual,
@@ -231,7 +234,7 @@ def _check_coupon_terms(checks: Checks, frequency: Ints) -> None:
     coupon, is_zero = checks["coupon"], frequency == 0
     if np.count_nonzero(np.isnan(coupon)):
         is_needed = ~is_zero & ~floats_from_issue(checks.book)
-        checks.refuse("coupon", np.isnan(coupon) & is_needed, "is missing")
+        checks.refuse("coupon", np.isnan(coupon) & is_needed, "is missing", code=Code.MISSING)
     if np.count_nonzero(is_zero):
         cause = "is given for a zero-coupon bond (frequency 0)"
         checks.refuse("coupon", is_zero & (coupon > 0.0), cause)
@@ -253,10 +256,9 @@ def _check_sinks(checks: Checks) -> None:
         checks.refuse_values(name, amounts < 0.0, "is negative")
         totals = np.bincount(owners(checks[name]), amounts, len(checks.book))
         for row in np.flatnonzero(totals > 100.0 + SINK_ROUNDING).tolist():
-            cause = f"repays {totals[row]:.10g} in all, which is more than 100"
-            checks.errors.setdefault(
-                row, f"{name}: {cause}. Give each payment, not the running total"
-            )
+            cause = "repays {:.10g} in all, which is more than 100. "
+            cause += "Give each payment, not the running total"
+            checks.findings.fail(row, Code.INVALID.on(name, cause, totals[row]))
         is_tiny = (totals > 0.0) & (totals <= 1.0 + SINK_ROUNDING)
         cause = "is part of a total of 1% or less. Payments are in percent: write a quarter as 25"
         checks.doubt(name, checks.for_values(name, is_tiny), cause)
@@ -277,20 +279,24 @@ def _check_right(checks: Checks, side: str) -> None:
         has_schedule & (kinds < 0),
         f"is missing, and {schedule} {{}} needs it: european, listed, bermudan or american",
         schedule,
+        code=Code.MISSING,
     )
     without = f"is given without {schedule}"
-    checks.refuse(kind, ~has_schedule & (kinds >= 0) & ~(exists & (kinds == AMERICAN)), without)
+    is_alone = ~has_schedule & (kinds >= 0) & ~(exists & (kinds == AMERICAN))
+    checks.refuse(kind, is_alone, without, code=Code.ORPHANED)
     many = f"has one date, but {schedule} {{}} has several. Use listed"
     checks.refuse(kind, (kinds == EUROPEAN) & (entries > 1), many, schedule)
     if cycle in checks.names:
         checks.refuse(cycle, checks.given(cycle) & (kinds != BERMUDAN), f"needs {kind} bermudan")
     if end in checks.names:
-        checks.refuse(end, checks.given(end) & ~exists, without)
+        checks.refuse(end, checks.given(end) & ~exists, without, code=Code.ORPHANED)
         is_late = checks[schedule].dates > checks.for_values(schedule, checks[end])
         checks.refuse_values(schedule, is_late, f"is after {end} {{}}", end)
     for name, active in ((f"{side}_price_type", DIRTY), (f"{side}_accretes", YES)):
         if name in checks.names:
-            checks.refuse(name, (checks[name] == active) & ~has_schedule, without)
+            checks.refuse(
+                name, (checks[name] == active) & ~has_schedule, without, code=Code.ORPHANED
+            )
 
 
 def _check_make_whole(checks: Checks) -> None:
@@ -304,6 +310,7 @@ def _check_make_whole(checks: Checks) -> None:
         given & ~np.isnat(opening) & ~checks.given(par_call),
         "is missing. With a call_schedule, give the day on which the make-whole call ends: "
         "the schedule's first date, a later one, or maturity",
+        code=Code.MISSING,
     )
     is_early = checks[par_call] < opening
     checks.refuse(par_call, is_early, "is before call_schedule {} begins", "call_schedule")
@@ -319,7 +326,7 @@ def _check_make_whole_amount(checks: Checks, frequency: Ints) -> None:
     checks.refuse(name, needs_prices, "needs a zero-coupon bond's accreted values in call_schedule")
     floats = checks.given("float_margin_bp") & ~(checks[par_call] <= checks["float_start_date"])
     cause = f"cannot discount floating coupons. Give a {par_call} no later than float_start_date"
-    checks.refuse(name, given & floats, cause)
+    checks.refuse(name, given & floats, cause, code=Code.NOT_MODELLED)
 
 
 def _check_floating(checks: Checks) -> None:
@@ -360,7 +367,7 @@ def _check_calendar(checks: Checks) -> None:
     if any(faults.values()):
         for row, name in enumerate(names):
             if faults[name]:
-                checks.errors.setdefault(row, f"calendar: {faults[name]}")
+                checks.findings.fail(row, Code.INVALID.on("calendar", "{}", faults[name]))
     is_open_daily = {name: not is_calendar(name) for name in faults}
     has_none = np.fromiter(map(is_open_daily.__getitem__, names), bool, len(names))
     cause = "needs a calendar. For Saturdays and Sundays alone, give the calendar weekends"

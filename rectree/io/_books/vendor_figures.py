@@ -253,8 +253,8 @@ class VendorFigures:
 
 
 def _accrued(book: Book, date: datetime.date) -> Floats:
-    resolved, errors = resolve(book, date)
-    resolved.accrued[list(errors)] = np.nan
+    resolved, findings = resolve(book, date)
+    resolved.accrued[list(findings.errors)] = np.nan
     return resolved.accrued
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rectree._support.arrays import Floats
+from rectree._support.findings import Code, Findings
 from rectree.pricing._analytics.key_rates import (
     KEY_RATE_COLUMNS,
     follows_curve,
@@ -10,7 +11,6 @@ from rectree.pricing._analytics.key_rates import (
 )
 from rectree.pricing._analytics.outcomes import exercise_summary
 from rectree.pricing._analytics.shifts import shifted
-from rectree.pricing._notes import Notes
 from rectree.pricing._settings import Settings
 from rectree.pricing._solve import (
     BP,
@@ -36,19 +36,25 @@ RISK_COLUMNS = (
 _SHIFT_BP = 25.0
 _OWN, _DOWN, _UP, _VEGA, _HALF_UP = range(5)  # the markets
 _ACROSS_DE_MINIMIS = (
-    "effective_duration: the price jumps at the de minimis threshold, within the shift of "
-    f"{_SHIFT_BP:g} bp. Durations and convexity include that jump, and key rates and vega do not"
+    f"the price jumps at the de minimis threshold, within the shift of {_SHIFT_BP:g} bp. Durations "
+    "and convexity include that jump, and key rates and vega do not"
+)
+_ONE_SIDED = (
+    f"the model cannot fit the curve {_SHIFT_BP:g} bp lower, so it and the convexity are from "
+    f"rises of {0.5 * _SHIFT_BP:g} and {_SHIFT_BP:g} bp alone"
 )
 
 
-def risk_columns(solution: Solution, settings: Settings, notes: Notes) -> dict[str, np.ndarray]:
+def risk_columns(
+    solution: Solution, settings: Settings, findings: Findings
+) -> dict[str, np.ndarray]:
     batch, bonds = solution.valuer.batch, solution.bonds
     quotes, markets = SpreadQuotes(batch, settings.oas_compounding), _markets(solution, settings)
-    duration, convexity, spread_duration = _durations(solution, settings, quotes, markets, notes)
+    duration, convexity, spread_duration = _durations(solution, settings, quotes, markets, findings)
     key_rates, outcomes = key_rates_and_outcomes(
         solution, settings.risk_shift, quotes, spread_duration
     )
-    call_probability, expected_life = exercise_summary(batch, bonds, outcomes, notes)
+    call_probability, expected_life = exercise_summary(batch, bonds, outcomes, findings)
     return {
         "effective_duration": duration,
         "effective_convexity": convexity,
@@ -73,18 +79,18 @@ def _markets(solution: Solution, settings: Settings) -> Markets:
 
 
 def _durations(
-    solution: Solution, settings: Settings, quotes: SpreadQuotes, markets: Markets, notes: Notes
+    solution: Solution,
+    settings: Settings,
+    quotes: SpreadQuotes,
+    markets: Markets,
+    findings: Findings,
 ) -> tuple[Floats, Floats, Floats]:
     """Return the effective duration and convexity, and the spread duration."""
     batch, bonds, dirty = solution.valuer.batch, solution.bonds, solution.prices.dirty
     count, last_days, shift = len(bonds), batch.end_days[bonds], _SHIFT_BP * BP
     is_one_sided = markets.reach_days[_DOWN] < last_days
     for bond in bonds[is_one_sided].tolist():
-        notes.warn(
-            bond,
-            f"effective_duration: the model cannot fit the curve {_SHIFT_BP:g} bp lower, so it and "
-            f"the convexity are from rises of {0.5 * _SHIFT_BP:g} and {_SHIFT_BP:g} bp alone",
-        )
+        findings.warn(bond, Code.ROUGH.on("effective_duration", _ONE_SIDED))
     # For fixed amounts in a Gaussian model, the curve and the spread only discount, and alike.
     differs = follows_curve(solution) | (settings.risk_shift != "zero") | quotes.is_compounded
     differs |= solution.valuer.needs_tree[solution.chosen] & batch.dynamics.is_lognormal
@@ -104,7 +110,7 @@ def _durations(
             for each in (dirty[indexes], prices)
         )
         for bond in bonds[indexes[before != after]].tolist():
-            notes.warn(bond, _ACROSS_DE_MINIMIS)
+            findings.warn(bond, Code.ROUGH.on("effective_duration", _ACROSS_DE_MINIMIS))
     prices /= dirty[indexes]
     prices[markets.reach_days[market] < last_days[indexes]] = np.nan
     other, up, tight, wide = np.split(prices, np.cumsum([count, count, len(some)]))

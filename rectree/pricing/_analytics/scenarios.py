@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from rectree._support.arrays import Floats, Ints
-from rectree._support.errors import InputError
+from rectree._support.errors import InputError, finding_in
+from rectree._support.findings import Code, Finding, Findings
 from rectree.pricing._analytics.prices import above_tolerance
 from rectree.pricing._analytics.scenario_markets import STACKED_MARKETS, Pairs, Stacker
 from rectree.pricing._analytics.small_moves import PROBES_BP, SmallMoves
-from rectree.pricing._notes import Notes
 from rectree.pricing._scenarios import Scenario, moved_market
 from rectree.pricing._settings import DEFAULT_TOLERANCE, Settings
 from rectree.pricing._solve import (
@@ -31,10 +31,10 @@ from rectree.pricing._solve import (
 _MOST_WARNINGS = 10  # of one bond's scenarios
 
 
-def scenario_changes(solution: Solution, settings: Settings, notes: Notes) -> Floats:
+def scenario_changes(solution: Solution, settings: Settings, findings: Findings) -> Floats:
     """Return the changes by ``[scenario, bond]``. Where one has no price, the row says why."""
     scenarios = settings.scenarios
-    revaluer = _Revaluer(solution, settings, notes)
+    revaluer = _Revaluer(solution, settings, findings)
     changes = np.full((len(scenarios), len(solution.chosen)), np.nan)
     stackable = [index for index, each in enumerate(scenarios) if revaluer.can_stack(each)]
     for start in range(0, len(stackable), STACKED_MARKETS):
@@ -49,8 +49,8 @@ def scenario_changes(solution: Solution, settings: Settings, notes: Notes) -> Fl
 class _Revaluer:
     """Each way of pricing is measured from its own unmoved price, so that its error cancels."""
 
-    def __init__(self, solution: Solution, settings: Settings, notes: Notes) -> None:
-        self._solution, self._settings, self._notes = solution, settings, notes
+    def __init__(self, solution: Solution, settings: Settings, findings: Findings) -> None:
+        self._solution, self._settings, self._findings = solution, settings, findings
         self._batch = solution.valuer.batch
         self._quotes = SpreadQuotes(self._batch, settings.oas_compounding)
         self._oas_bp = self._quotes.oas_bp(solution.bonds, solution.spreads)
@@ -106,19 +106,18 @@ class _Revaluer:
         except InputError as error:
             if batch.row_volatilities is None:  # else their own volatility may be the cause
                 raise _named(scenario, error) from None
-            prices, causes = np.full(len(bonds), np.nan), dict.fromkeys(bonds, str(error))
+            prices, causes = np.full(len(bonds), np.nan), dict.fromkeys(bonds, finding_in(error))
         else:
             prices, causes = self._fresh_prices(moved, indexes, scenario.spread_bp)
             causes = _new_misses(batch, moved, bonds) | causes
         for bond, cause in causes.items():
             self._warnings[bond] += 1
-            is_listed = self._warnings[bond] <= _MOST_WARNINGS
-            self._notes.warn(
-                bond,
-                f"pnl_{scenario.name}: {cause}"
-                if is_listed
-                else "pnl: more scenarios have such faults",
-            )
+            if self._warnings[bond] <= _MOST_WARNINGS:
+                self._findings.warn(bond, Code.SCENARIO.on(f"pnl_{scenario.name}", "{}", cause))
+            else:
+                self._findings.warn(
+                    bond, Code.SCENARIO.on("pnl", "more scenarios have such faults")
+                )
         return prices - before[indexes]
 
     @cached_property
@@ -145,29 +144,30 @@ class _Revaluer:
 
     def _fresh_prices(
         self, batch: Batch, indexes: Ints, shift_bp: float
-    ) -> tuple[Floats, dict[int, str]]:
+    ) -> tuple[Floats, dict[int, Finding]]:
         """Return dirty prices, and by bond what is wrong with any."""
         bonds, tolerance = self._solution.bonds[indexes], self._settings.tolerance
         quotes = SpreadQuotes(batch, self._settings.oas_compounding)
         spreads = quotes.spreads(bonds, self._oas_bp[indexes] + shift_bp)
         prices, unquoted = np.full((2, len(bonds)), np.nan)
-        errors: dict[int, str] = {}
-        causes = {}
-        for found in solutions(batch, bonds, spreads, unquoted, tolerance, errors):
+        faults, causes = Findings(), {}
+        for found in solutions(batch, bonds, spreads, unquoted, tolerance, faults):
             dirty = found.prices.bullet - found.option_values()
             prices[np.searchsorted(bonds, found.bonds)] = dirty
-            self._notes.cut_short.update(found.bonds[found.prices.is_cut_short(tolerance)].tolist())
+            self._batch.cut_short.update(found.bonds[found.prices.is_cut_short(tolerance)].tolist())
             for index in np.flatnonzero(found.prices.error > tolerance).tolist():
-                cause = above_tolerance(found.prices.error[index], tolerance)
-                causes[int(found.bonds[index])] = f"an error estimate of {cause}"
-        return prices, causes | {bond: cause.partition(": ")[2] for bond, cause in errors.items()}
+                cause = above_tolerance(found.prices.error[index], tolerance).under("")
+                causes[int(found.bonds[index])] = Code.ROUGH.on(
+                    "", "an error estimate of {}", cause
+                )
+        return prices, causes | {bond: cause.under("") for bond, cause in faults.errors.items()}
 
 
-def _new_misses(batch: Batch, moved: Batch, bonds: list[int]) -> dict[int, str]:
+def _new_misses(batch: Batch, moved: Batch, bonds: list[int]) -> dict[int, Finding]:
     """Return the warnings about volatilities of the bonds that have none in today's market."""
-    unwarned = set(bonds) - {bond for bond, _ in batch.volatilities.warnings}
-    warnings = moved.volatilities.warnings
-    return {bond: cause.partition(": ")[2] for bond, cause in warnings if bond in unwarned}
+    unwarned = set(bonds) - batch.volatilities.findings.warnings.keys()
+    warnings = moved.volatilities.findings.warnings
+    return {bond: each[-1].under("") for bond, each in warnings.items() if bond in unwarned}
 
 
 def _named(scenario: Scenario, error: InputError) -> InputError:

@@ -72,6 +72,7 @@ class Batch:
         self.markets = fit_markets(((model, curve),), self.horizon_days)
         self.dynamics, self.reach_days = self.markets.dynamics, int(self.markets.reach_days[0])
         self.volatilities = volatilities_of(self)
+        self.cut_short: set[int] = set()  # perpetuals whose cut-off is too near for some price
 
     def why_out_of_reach(self, bond: int) -> str:
         """Say why the model cannot be fitted for as long as a bond runs."""

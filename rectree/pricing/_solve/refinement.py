@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
+from rectree._support.findings import Code, Finding, Findings
 from rectree._support.limits import MAX_SPREAD_BP, MAX_TREE_NODES, MIN_SPREAD_BP
 from rectree.pricing._solve.batch import Batch
 from rectree.pricing._solve.cut_off import add_cut_off_errors
@@ -15,18 +16,26 @@ from rectree.pricing._solve.valuations import Counted, Layout, Moved, Prices
 from rectree.pricing._solve.valuer import Valuer
 
 _MAX_REFINEMENT_FOR_A_SIGN = 4  # an option's value of the wrong sign gets so many more chances
+_LEAST_JUMP = 0.005  # points
 _TOO_VOLATILE = (
-    "maturity: the model's volatility is too high for so long a bond. Check the volatility, or "
-    "raise the mean reversion"
+    "the model's volatility is too high for so long a bond. Check the volatility, or raise the "
+    "mean reversion"
+)
+_TOO_LARGE = (
+    f"the centred tree of this bond would be above the limit of {MAX_TREE_NODES:,} nodes. Use the "
+    "alternating lattice"
 )
 _ENDLESS = (
-    "maturity: a perpetual's coupons have no finite value, unless the curve's last forward rate "
-    "plus the spread of {:g} bp is above 0"
+    "a perpetual's coupons have no finite value, unless the curve's last forward rate plus the "
+    "spread of {:g} bp is above 0"
 )
-_LEAST_JUMP = 0.005  # points
-_TOO_LARGE = (
-    "maturity: the centred tree of this bond would be above the limit of "
-    f"{MAX_TREE_NODES:,} nodes. Use the alternating lattice"
+_NO_VALUE = (
+    "the bond has no finite, positive value at a spread of {:g} bp. Check the spread, the coupons "
+    "and the model"
+)
+_WRONG_SIGN = (
+    "the tree's price lies {:.2g} on the wrong side of the bullet's, beyond its error estimate of "
+    "{:.2g}. No price can be trusted for this bond and model"
 )
 
 
@@ -105,21 +114,23 @@ def solutions(
     spreads: Floats,
     market_prices: Floats,
     tolerance: float,
-    errors: dict[int, str],
+    findings: Findings,
     counted: Counted = Counted.USABLE_AT_WIDE_SPREADS,
 ) -> Iterator[Solution]:
     """Solve ``bonds`` at their spreads, or for the dirty ``market_prices`` that are not NaN.
 
-    A bond that cannot be priced is added to ``errors``.
+    A bond that cannot be priced gets an error in ``findings``.
     """
     work = _Work(Layout(batch.lattice, counted), bonds, spreads, market_prices)
     if np.count_nonzero(is_beyond := batch.end_days[bonds] > batch.reach_days):
         for bond in bonds[is_beyond].tolist():
-            errors[bond] = f"maturity: is too far off, since {batch.why_out_of_reach(bond)}"
+            why = batch.why_out_of_reach(bond)
+            findings.fail(bond, Code.NO_SOLUTION.on("maturity", "is too far off, since {}", why))
         work = work.only(~is_beyond)
-    if unfitted := batch.volatilities.faults:
+    if unfitted := batch.volatilities.findings.errors:
         is_unfitted = np.isin(work.bonds, list(unfitted))
-        errors |= {bond: unfitted[bond] for bond in work.bonds[is_unfitted].tolist()}
+        for bond in work.bonds[is_unfitted].tolist():
+            findings.fail(bond, unfitted[bond])
         work = work.only(~is_unfitted)
     pending = [work._replace(spreads=first_guesses(batch, *work[1:]))]
     while pending:
@@ -135,7 +146,7 @@ def solutions(
         wakes = _wakes_make_whole(valuer, found.chosen, found.spreads)
         is_sound = ~wakes
         if faults:
-            is_sound[list(faults)] = False
+            is_sound[list(faults.errors)] = False
         _add_bullets(found, is_sound, tolerance)
         excess = np.abs(found.prices.bullet - found.prices.dirty - found.option_values())
         has_wrong_sign = is_sound & ~(excess <= found.prices.error)
@@ -147,8 +158,11 @@ def solutions(
         if np.count_nonzero(wakes):
             pending.append(work.only(wakes, counted=Counted.ALL, refinement=1))
         for index in (has_wrong_sign & ~needs_more).nonzero()[0].tolist():
-            faults[index] = _wrong_sign(excess[index], found.prices.error[index])
-        errors |= {int(work.bonds[index]): faults[index] for index in faults if not wakes[index]}
+            sizes = excess[index], found.prices.error[index]
+            faults.fail(index, Code.NO_SOLUTION.on("option_value", _WRONG_SIGN, *sizes))
+        if faults:
+            faults.forget(wakes.nonzero()[0])
+            findings.add(faults, work.bonds)
         yield found.only(is_sound & ~needs_more & ~has_wrong_sign)
 
 
@@ -159,7 +173,7 @@ def _wakes_make_whole(valuer: Valuer, chosen: Ints, spreads: Floats) -> Flags:
     return valuer.skips_make_whole[chosen] & (spreads < make_whole_spreads)
 
 
-def _solve(valuer: Valuer, work: _Work) -> tuple[Solution, dict[int, str]]:
+def _solve(valuer: Valuer, work: _Work) -> tuple[Solution, Findings]:
     """Return all the bonds, and by position why any has no price."""
     count, market_prices, is_quoted = (
         len(work.bonds),
@@ -181,7 +195,7 @@ def _solve(valuer: Valuer, work: _Work) -> tuple[Solution, dict[int, str]]:
             spreads[chosen], is_solved[chosen] = solved[0], solved[2]
             prices.assign(chosen, solved[1])
 
-    faults, book = {}, valuer.batch.book
+    faults, book = Findings(), valuer.batch.book
     if valuer.batch.has_adjusted:
         add_cut_off_errors(prices, valuer, np.arange(count), spreads)
         is_taxed = is_possible & is_solved & is_past_de_minimis(book, work.bonds, market_prices)
@@ -194,18 +208,16 @@ def _solve(valuer: Valuer, work: _Work) -> tuple[Solution, dict[int, str]]:
     is_priced = is_solved & np.isfinite(prices.dirty + prices.error) & (prices.dirty > 0.0)
     for index in (~is_priced).nonzero()[0].tolist():
         if not is_possible[index]:
-            faults[index] = _TOO_VOLATILE if is_too_volatile[index] else _TOO_LARGE
+            cause = _TOO_VOLATILE if is_too_volatile[index] else _TOO_LARGE
+            faults.fail(index, Code.NO_SOLUTION.on("maturity", cause))
         elif is_solved[index] and valuer.diverges(np.array([index]), spreads[[index]])[0]:
-            faults[index] = _ENDLESS.format(spreads[index] / BP)
+            faults.fail(index, Code.NO_SOLUTION.on("maturity", _ENDLESS, spreads[index] / BP))
         elif is_quoted[index] and np.isfinite(prices.dirty[index]):
             accrued = valuer.batch.book.accrued[work.bonds[index]]
             clean, nearest = market_prices[index] - accrued, prices.dirty[index] - accrued
-            faults[index] = _no_spread(clean, nearest, spreads[index])
+            faults.fail(index, _no_spread(clean, nearest, spreads[index]))
         else:
-            faults[index] = (
-                f"oas_bp: the bond has no finite, positive value at a spread of "
-                f"{spreads[index] / BP:g} bp. Check the spread, the coupons and the model"
-            )
+            faults.fail(index, Code.NO_SOLUTION.on("oas_bp", _NO_VALUE, spreads[index] / BP))
     return Solution(valuer, np.arange(count), spreads, prices), faults
 
 
@@ -225,7 +237,7 @@ def _add_bullets(found: Solution, is_sound: Flags, tolerance: float) -> None:
         unquoted = bullet[on_tree] = np.full(len(on_tree), np.nan)
         spreads = found.spreads[on_tree]
         for plain in solutions(
-            batch, bonds[on_tree], spreads, unquoted, tolerance, {}, Counted.NONE
+            batch, bonds[on_tree], spreads, unquoted, tolerance, Findings(), Counted.NONE
         ):
             positions = np.searchsorted(bonds, plain.bonds)
             bullet[positions] = plain.prices.dirty
@@ -237,27 +249,20 @@ def _add_bullets(found: Solution, is_sound: Flags, tolerance: float) -> None:
             error[positions] = np.maximum(error[positions], is_near * shared)
 
 
-def _wrong_sign(excess: float, error: float) -> str:
-    return (
-        f"option_value: the tree's price lies {excess:.2g} on the wrong side of the bullet's, "
-        f"beyond its error estimate of {error:.2g}. No price can be trusted for this bond and model"
-    )
-
-
-def _no_spread(market_price: float, nearest_price: float, spread: float) -> str:
+def _no_spread(market_price: float, nearest_price: float, spread: float) -> Finding:
     if not is_at_limit(spread):
-        return (
-            f"price: the search for a spread that gives {market_price:.10g} did not converge. It "
-            f"ended on {nearest_price:.4f}, at {spread / BP:,.1f} bp"
+        cause = "the search for a spread that gives {:.10g} did not converge. It ended on {:.4f}, "
+        cause += "at {:,.1f} bp"
+    elif market_price > nearest_price:
+        cause = (
+            f"no spread gives {{:.10g}}. Even at {MIN_SPREAD_BP:,.0f} bp the bond is worth "
+            "{:.4f}, since it is called or repaid too soon. Check the price, the call schedule and "
+            "notice_days"
         )
-    if market_price > nearest_price:
-        return (
-            f"price: no spread gives {market_price:.10g}. Even at {MIN_SPREAD_BP:,.0f} bp the bond "
-            f"is worth {nearest_price:.4f}, since it is called or repaid too soon. Check the "
-            "price, the call schedule and notice_days"
+    else:
+        cause = (
+            f"no spread gives {{:.10g}}. Even at {MAX_SPREAD_BP:,.0f} bp the bond is worth "
+            "{:.4f}, since it is put or pays too soon. Check the price, which is clean and per 100 "
+            "of face"
         )
-    return (
-        f"price: no spread gives {market_price:.10g}. Even at {MAX_SPREAD_BP:,.0f} bp the bond is "
-        f"worth {nearest_price:.4f}, since it is put or pays too soon. Check the price, which is "
-        "clean and per 100 of face"
-    )
+    return Code.NO_SOLUTION.on("price", cause, market_price, nearest_price, spread / BP)

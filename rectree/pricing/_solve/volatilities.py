@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints, Records
+from rectree._support.findings import Code, Findings
 from rectree._support.limits import MAX_NORMAL_VOLATILITY
 from rectree.market import DAYS_PER_YEAR
 from rectree.models import (
@@ -29,6 +30,18 @@ _THE_TABLES_OWN = constant_pieces([1.0])
 # close expiries fall by about this much.
 _PERPETUAL_DAYS = 21_915  # a perpetual's swaps end in year 60, as the longest quoted ones do
 _NEGLIGIBLE_MISS = 0.005
+_UNUSABLE = (
+    f"{{:g}} is not from 0 to {MAX_NORMAL_VOLATILITY:g}, as under hull-white it must be. It is a "
+    "decimal: 100 bp a year is 0.01"
+)
+_MISSED = (
+    "no positive volatility matches {}, since earlier quotes already give more variance. The "
+    "model's volatility for it is {:.2%} above the quote"
+)
+_TOO_HIGH = (
+    f"the quotes need a volatility of {{:.3g}}, above the limit of {MAX_NORMAL_VOLATILITY:g}. "
+    "Check them, or lower the mean reversion"
+)
 
 
 class Volatilities:
@@ -38,16 +51,15 @@ class Volatilities:
     ----------
     pieces
         By bond, in the batch's own market.
-    faults, warnings
-        By bond, as ``"column: cause"``. One with a fault cannot be priced.
+    findings
+        A bond with an error cannot be priced.
     """
 
     follow_curve = False  # whether they change when the curve does
 
     def __init__(self, batch: "Batch") -> None:
         self.pieces = Pieces(_THE_TABLES_OWN, np.zeros(len(batch.last_days), np.int64))
-        self.faults: dict[int, str] = {}
-        self.warnings: list[tuple[int, str]] = []
+        self.findings = Findings()
 
     def moved(self, bonds: Ints, dynamics: Dynamics, origins: Ints) -> tuple[Pieces, Flags]:
         """Return the pieces of valuations in other markets, and flag those that have none."""
@@ -61,10 +73,8 @@ class _ByRow(Volatilities):
         self.pieces = self._constant(volatilities)
         is_usable = (volatilities >= 0.0) & (volatilities <= MAX_NORMAL_VOLATILITY)
         for bond in np.flatnonzero(~is_usable).tolist():
-            self.faults[bond] = (
-                f"model_volatility: {volatilities[bond]:g} is not from 0 to "
-                f"{MAX_NORMAL_VOLATILITY:g}, as under hull-white it must be. It is a decimal: "
-                "100 bp a year is 0.01"
+            self.findings.fail(
+                bond, Code.INVALID.on("model_volatility", _UNUSABLE, volatilities[bond])
             )
 
     def moved(self, bonds: Ints, dynamics: Dynamics, origins: Ints) -> tuple[Pieces, Flags]:
@@ -90,8 +100,9 @@ class _BySwaptions(Volatilities):
         self._swaptions, bonds = (expiries, quotes), np.arange(len(batch.last_days))
         self.pieces, misses = self._fit(bonds, batch.dynamics, np.zeros_like(bonds))
         for bond in np.flatnonzero(outside_days).tolist():
-            cause = f"the matrix is too short for {self._named(bond, outside_days[bond])}"
-            self.warnings.append((bond, f"swaptions: {cause}, so its nearest quotes are used"))
+            cause = "the matrix is too short for {}, so its nearest quotes are used"
+            named = self._named(bond, outside_days[bond])
+            self.findings.warn(bond, Code.ASSUMED.on("swaptions", cause, named))
         self._note_misses(misses)
 
     def moved(self, bonds: Ints, dynamics: Dynamics, origins: Ints) -> tuple[Pieces, Flags]:
@@ -106,23 +117,16 @@ class _BySwaptions(Volatilities):
         for bond in np.flatnonzero(
             (misses["points"] > _NEGLIGIBLE_MISS) & ~np.isnan(ratios)
         ).tolist():
-            self.warnings.append((
-                bond,
-                f"swaptions: no positive volatility matches {self._named(bond, days[bond])}, since "
-                "earlier quotes already give more variance. The model's volatility for it is "
-                f"{ratios[bond] - 1.0:.2%} above the quote",
-            ))  # fmt: skip
-        causes = "its quote is too high, or not above 0"
+            miss = self._named(bond, days[bond]), ratios[bond] - 1.0
+            self.findings.warn(bond, Code.ROUGH.on("swaptions", _MISSED, *miss))
+        for bond in np.flatnonzero(highest > MAX_NORMAL_VOLATILITY).tolist():
+            self.findings.fail(bond, Code.NO_SOLUTION.on("swaptions", _TOO_HIGH, highest[bond]))
+        cause = "no volatility matches {}: its quote is too high, or not above 0"
         if self._model.is_black:
-            causes += ", or its swap rate is not above minus the quotes' shift"
+            cause += ", or its swap rate is not above minus the quotes' shift"
         for bond in np.flatnonzero(np.isnan(ratios)).tolist():
             named = self._named(bond, days[bond])
-            self.faults[bond] = f"swaptions: no volatility matches {named}: {causes}"
-        for bond in np.flatnonzero(highest > MAX_NORMAL_VOLATILITY).tolist():
-            self.faults[bond] = (
-                f"swaptions: the quotes need a volatility of {highest[bond]:.3g}, above the limit "
-                f"of {MAX_NORMAL_VOLATILITY:g}. Check them, or lower the mean reversion"
-            )
+            self.findings.fail(bond, Code.NO_SOLUTION.on("swaptions", cause, named))
 
     def _named(self, bond: int, day: int) -> str:
         years = (self._maturity_days[bond] - day) / DAYS_PER_YEAR
