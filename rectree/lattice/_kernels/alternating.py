@@ -4,7 +4,7 @@ It is the paper's spanning branch with no centre node. For half a step every nod
 node below it, and for the other half the node above, all with one sideways probability ``p``. The
 two halves move their children by opposite offsets, which cancels their skews and puts the nodes
 back where they were. The two sweeps are the two bidiagonal factors of one fully implicit
-finite-difference step of the heat equation: see docs/method.md.
+finite-difference step of the heat equation: see docs/internals/method.md.
 """
 
 import math
