@@ -14,8 +14,9 @@ from scipy.optimize import linprog
 
 from benchmarks import _comparison as comparison
 from rectree.bonds import resolve
-from rectree.pricing._solve import BP, Batch, Counted, Layout, Valuer
+from rectree.pricing._solve import Batch, Counted, Layout, pricer_for
 from rectree.pricing._solve.extrapolation import SCHEMES, Extrapolator
+from rectree.pricing._valuations import BP
 from tests.support import books, every_term, markets
 
 LATTICE = "alternating"  # the centred tree is judged by its distance from this one
@@ -37,26 +38,28 @@ def samples(seed: int) -> np.ndarray:
     binds = spreads < batch.book.make_wholes.spread
     scheme, rows = Extrapolator(LATTICE, batch.dynamics.is_lognormal), []
     for counted, own in ((Counted.ALL, binds), (Counted.USABLE_AT_WIDE_SPREADS, ~binds)):
-        is_dear = Valuer(batch, own.nonzero()[0], Layout(LATTICE, counted)).needs_even_nodes()
+        centred = pricer_for(batch, own.nonzero()[0], Layout("centred", counted))
+        is_dear = centred.needs_default_lattice()
         parts = [
             (own.nonzero()[0][~is_dear], FINE_REFINEMENT, (1, 2)),
             (own.nonzero()[0][is_dear], FINE_REFINEMENT_OF_DEAR_BONDS, (1,)),
         ]
         for bonds, finest, refinements in parts:
-            chosen = np.arange(len(bonds))
-            fine = Valuer(batch, bonds, Layout(LATTICE, counted, finest))
-            expected = fine.dirty_prices(chosen, spreads[bonds])
+            asked = batch.valuations(bonds, spreads[bonds])
+            expected = pricer_for(batch, bonds, Layout(LATTICE, counted, finest)).dirty_prices(
+                asked
+            )
             for refinement in refinements:
-                valuer = Valuer(batch, bonds, Layout(LATTICE, counted, refinement))
-                values, is_exercised = valuer.grid_prices(chosen, spreads[bonds], scheme.substeps)
-                kinds = valuer.grids["is_american"].astype(int)
+                pricer = pricer_for(batch, bonds, Layout(LATTICE, counted, refinement))
+                values, is_exercised = pricer.promised(asked, scheme.substeps)
+                kinds = pricer.grids(bonds)["is_american"].astype(int)
                 errors = np.abs(scheme.limits(values, kinds) - expected)
-                errors -= valuer.grids["allowance"] * is_exercised / MARGIN
+                errors -= pricer.grids(bonds)["allowance"] * is_exercised / MARGIN
                 terms = scheme.error_terms(values, kinds, refinement)
                 kinds = kinds * is_exercised + 2 * batch.dynamics.is_lognormal
                 rows.append(
                     np.column_stack((kinds, errors, *terms))[
-                        valuer.needs_tree & np.isfinite(errors)
+                        pricer.has_options[bonds] & np.isfinite(errors)
                     ]
                 )
     return np.concatenate(rows)

@@ -1,12 +1,20 @@
 """Packages use each other only through what they name. import-linter checks the direction."""
 
 import ast
+import re
 from pathlib import Path
+
+import pytest
 
 import rectree
 
 ROOT = Path(rectree.__file__).parent
 IMPORTED_BY_MODULE = ("rectree._support", "rectree._runs", "rectree.lattice._kernels")
+IMPORTED_BY_MODULE += ("rectree.pricing._tree", "rectree.pricing._terms")
+TERM_WORDS = re.compile(
+    r"make.?whole|reset|floating|floater|fixing|recover|intensity|call.cost|tax|minimis|perpetual",
+    re.IGNORECASE,
+)
 
 
 def trespasses(package, source):
@@ -46,3 +54,24 @@ def test_no_package_reaches_into_another():
     }
     assert len(found) > 100
     assert {path: modules for path, modules in found.items() if modules} == {}
+
+
+@pytest.mark.parametrize("folder", ["_tree", "_grid", "_engine", "_solve"])
+def test_the_planner_the_rollback_and_the_solver_name_no_term(folder):
+    texts = {path.name: path.read_text("utf-8") for path in ROOT.glob(f"pricing/{folder}/*.py")}
+    assert len(texts) > 3
+    assert {
+        name: found for name, text in texts.items() if (found := TERM_WORDS.findall(text))
+    } == {}
+
+
+def test_terms_are_reached_only_through_their_hooks():
+    imported = {
+        f"{node.module}.{alias.name}".removeprefix("rectree.pricing._terms.")
+        for path in ROOT.rglob("*.py")
+        if "_terms" not in path.parts
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("rectree.pricing._terms")
+        for alias in node.names
+    }
+    assert imported == {"grid_hooks", "engine_hooks", "solver_hooks"}

@@ -9,6 +9,8 @@ A bond that could not be resolved has no rows.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.jit import inline
 
@@ -134,6 +136,28 @@ class ResolvedBook(NamedTuple):
 
 def has_resets(book: ResolvedBook) -> Flags:
     return book.par_bonds.offsets[1:] > book.par_bonds.offsets[:-1]
+
+
+def floating_flow_rows(book: ResolvedBook) -> Ints:
+    """Return the row of `CashFlows` on which each floating coupon is paid."""
+    span_days = book.clocks.shape[1]
+
+    def sort_keys(table: CashFlows | FloatingCoupons) -> Ints:
+        bond_starts = np.arange(len(table.offsets) - 1) * span_days
+        return np.repeat(bond_starts, np.diff(table.offsets)) + table.pay_day
+
+    return np.searchsorted(sort_keys(book.flows), sort_keys(book.floating))
+
+
+def count_flagged(flags: Flags, offsets: Ints) -> Ints:
+    """Count each bond's rows that are flagged."""
+    return np.diff(np.concatenate(([0], np.cumsum(flags)))[offsets])
+
+
+def of_last_rows(column: Ints, offsets: Ints) -> Ints:
+    """Return each bond's last entry, or 0 if it has none."""
+    ends = offsets[1:]
+    return column[ends - 1] * (ends > offsets[:-1]) if len(column) else 0 * ends
 
 
 @inline

@@ -31,6 +31,12 @@ def exercised_value(continuation: float, call: float, put: float) -> float:
 
 
 @inline
+def has_known_rate(rights: Rights, row: int) -> bool:
+    """Tell whether a stretch's accrued interest is an amount, and not yet to be multiplied."""
+    return rights.floating_row[row] < 0
+
+
+@inline
 def redemption_day(rights: Rights, row: int, day: int) -> int:
     """Return the day on which a decision on ``day`` pays. Flows up to and on it are paid too."""
     return day + rights.delay_days[row]

@@ -17,10 +17,11 @@ from rectree.pricing._outlook import Outlook, outlook_of
 from rectree.pricing._results import Results, Valuation
 from rectree.pricing._scenarios import Scenario
 from rectree.pricing._settings import DEFAULT_TOLERANCE, LATTICES, Settings
-from rectree.pricing._solve import BP, swaptions_on_tree
-from rectree.pricing._street import street_figures
+from rectree.pricing._solve import swaptions_on_tree
 from rectree.pricing._totals import Ledger, Totals, currency_codes, rows_by_label
+from rectree.pricing._valuations import BP
 from rectree.pricing._warnings import note_inputs
+from rectree.pricing._yields import street_figures
 
 __all__ = [
     "BP",

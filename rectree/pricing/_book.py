@@ -18,7 +18,8 @@ from rectree.models import UNIT_VOLATILITY, HullWhite, PerBondHullWhite, ShortRa
 from rectree.pricing._market import Market, Models, Part, market_of, only_part, parts_of
 from rectree.pricing._rows import Columns, batch_of, empty_columns, price_rows
 from rectree.pricing._settings import Settings
-from rectree.pricing._solve import BP, Batch, Counted, Layout, Valuer
+from rectree.pricing._solve import Batch, Counted, Layout, pricer_for
+from rectree.pricing._valuations import BP
 
 # A large batch fills its vector lanes with like bonds. A small one spreads work over the threads.
 _BATCH_BONDS = {"alternating": (128, 4096), "centred": (4, 512)}
@@ -121,10 +122,11 @@ def grid_prices(
     resolved, findings = resolve(book, curve.date)
     for row, cause in findings.errors.items():
         raise InputError(f"bond {book.ids[row]}: {cause}")
-    valuer = Valuer(
-        Batch(resolved, curve, model, lattice), np.arange(len(book)), Layout(lattice, Counted.ALL)
+    batch, bonds = Batch(resolved, curve, model, lattice), np.arange(len(book))
+    asked = batch.valuations(bonds, np.nan_to_num(book.oas_bp) * BP)
+    prices, _ = pricer_for(batch, bonds, Layout(lattice, Counted.ALL)).promised(
+        asked, (refinement,)
     )
-    prices, _ = valuer.grid_prices(valuer.bonds, np.nan_to_num(book.oas_bp) * BP, (refinement,))
     return prices[:, 0] - resolved.accrued
 
 

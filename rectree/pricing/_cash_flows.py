@@ -1,7 +1,6 @@
 """What a batch of bonds pays: by period in the future, or between two dates."""
 
 import datetime
-import math
 import threading
 from typing import NamedTuple
 
@@ -9,26 +8,16 @@ import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.findings import Code, Findings
-from rectree._support.jit import lean_helper, lean_kernel
-from rectree.bonds import (
-    Book,
-    ResolvedBook,
-    Rights,
-    exercise_accrued,
-    exercise_price,
-    make_whole_amount,
-    make_whole_payment,
-    redemption_day,
-    resolve,
-    survival,
-)
-from rectree.market import DAYS_PER_YEAR, Curve
+from rectree._support.jit import inline, lean_helper, lean_kernel
+from rectree.bonds import Book, ResolvedBook, Rights, redemption_day, resolve, survival
+from rectree.market import Curve
 from rectree.models import HullWhite, ShortRateModel
-from rectree.pricing._engine import DECISION_DAY, PROBABILITY
 from rectree.pricing._market import Market, parts_of
 from rectree.pricing._rows import batch_of, solve_rows
 from rectree.pricing._settings import Settings
-from rectree.pricing._solve import Batch, forward_coupons
+from rectree.pricing._solve import Batch
+from rectree.pricing._terms import solver_hooks as terms
+from rectree.pricing._valuations import DECISION_DAY, PROBABILITY, Exercises
 from rectree.pricing._warnings import note_inputs
 
 FLOW_COLUMNS = tuple(
@@ -54,13 +43,6 @@ class Periods(NamedTuple):
     sums: Floats  # [owner, period, one of `FLOW_COLUMNS`]
 
 
-class _Outlook(NamedTuple):
-    interest: Floats  # by row of `CashFlows`
-    floating_rates: Floats  # by row of `FloatingCoupons`
-    exercises: tuple[Floats, Floats]
-    log_discount: Floats
-
-
 def add_cash_flows(
     periods: Periods,
     book: Book,
@@ -84,17 +66,27 @@ def add_cash_flows(
     batch.volatilities = volatilities  # a cut adds no swaption
     with np.errstate(all="ignore"):
         solved = solve_rows(batch, book, bonds, settings, findings)
-        log_discount = batch.dynamics.log_discount
-        interest = batch.payments(batch.dynamics) - resolved.flows.principal
-        rates = forward_coupons(resolved, log_discount) / resolved.floating.weight
+    exercises = batch.no_exercises()
     for solution in solved:
-        for bond in solution.bonds[solution.prices.is_cut_short(settings.tolerance)].tolist():
+        is_short = solution.prices.needs_longer_horizon(settings.tolerance)
+        for bond in solution.bonds[is_short].tolist():
             findings.warn(bond, _CUT_SHORT)
-        outcomes = solution.valuer.no_outcomes()
-        solution.valuer.add_outcomes(outcomes, solution.chosen, solution.spreads)
-        outlook = _Outlook(interest, rates, outcomes.exercises, log_discount)
-        _add_bonds(periods, resolved, solution.bonds, outlook)
+        solution.pricer.add_exercises(exercises, solution.valuations())
+        add_flows(periods, batch, solution.bonds, exercises)
     return findings
+
+
+def add_flows(periods: Periods, batch: Batch, bonds: Ints, exercises: Exercises) -> None:
+    """Add bonds' payments. An amount that is not yet set is taken at today's forward rates."""
+    with np.errstate(all="ignore"):
+        market = batch.dynamics.log_discount, batch.payments() - batch.book.flows.principal
+    _add_bonds(periods, batch.book, bonds, exercises, market)
+
+
+@inline
+def mean_decision_day(table: Rights, exercises: Floats, row: int) -> int:
+    day = round(exercises[row, DECISION_DAY] / exercises[row, PROBABILITY])
+    return min(max(day, table.first_day[row]), table.last_day[row])
 
 
 def _cut(rights: Rights, book: ResolvedBook, end_days: Ints) -> Rights:
@@ -120,7 +112,13 @@ def _cut(rights: Rights, book: ResolvedBook, end_days: Ints) -> Rights:
 
 
 @lean_kernel
-def _add_bonds(periods: Periods, book: ResolvedBook, bonds: Ints, outlook: _Outlook) -> None:
+def _add_bonds(
+    periods: Periods,
+    book: ResolvedBook,
+    bonds: Ints,
+    exercises: Exercises,
+    market: tuple[Floats, Floats],
+) -> None:
     """Go through each bond's payments, and before each through the rights that would cancel it."""
     flows, rights = book.flows, (book.calls, book.puts)
     for bond in bonds:
@@ -133,14 +131,17 @@ def _add_bonds(periods: Periods, book: ResolvedBook, bonds: Ints, outlook: _Outl
             for side in range(2):
                 table, row = rights[side], put if side else call
                 while row < table.offsets[bond + 1]:
-                    first, last = table.first_day[row], table.last_day[row]
-                    if redemption_day(table, row, first) >= pay_day:
+                    if redemption_day(table, row, table.first_day[row]) >= pay_day:
                         break
-                    chance, mean_day = outlook.exercises[side][row, PROBABILITY], first
+                    chance = exercises[side][row, PROBABILITY]
                     if chance > 0.0:
-                        mean_day = round(outlook.exercises[side][row, DECISION_DAY] / chance)
-                        day, chance = min(max(mean_day, first), last), min(chance, alive)
-                        owed, price = _redemption(book, table, bond, row, day, outlook)
+                        day, chance = (
+                            mean_decision_day(table, exercises[side], row),
+                            min(chance, alive),
+                        )
+                        owed, price = terms.projected_redemption(
+                            book, table, bond, row, day, market
+                        )
                         paid_on = redemption_day(table, row, day)
                         share = chance * survival(book, bond, paid_on)
                         paid = share * owed, share * face, share * (price - face)
@@ -150,7 +151,7 @@ def _add_bonds(periods: Periods, book: ResolvedBook, bonds: Ints, outlook: _Outl
                     row += 1
                 call, put = (call, row) if side else (row, put)
             principal = face if flow == last_flow else flows.principal[flow]
-            interest, premium = outlook.interest[flow], flows.principal[flow] - principal
+            interest, premium = market[1][flow], flows.principal[flow] - principal
             if flow == last_flow and book.is_perpetual[bond]:  # its cut-off repays nothing
                 principal = 0.0
             _add(periods, bond, pay_day, _SCHEDULED, (interest, principal, premium))
@@ -171,29 +172,6 @@ def _add_defaults(
         lost = face * (survival(book, bond, start) - survival(book, bond, end))
         _add(periods, bond, end, _EXPECTED, (0.0, lost, lost * (book.frictions.recovery[bond] - 1)))
         start = end
-
-
-@lean_helper
-def _redemption(
-    book: ResolvedBook, table: Rights, bond: int, row: int, day: int, outlook: _Outlook
-) -> tuple[float, float]:
-    """Return the interest and the price of an exercise, were rates then to be today's forwards."""
-    flows, make_wholes = book.flows, book.make_wholes
-    accrued, price = exercise_accrued(table, book.clocks, row, day), exercise_price(table, row, day)
-    if table.floating_row[row] >= 0:
-        accrued *= outlook.floating_rates[table.floating_row[row]]
-    if not table.is_make_whole[row]:
-        return accrued, price
-    paid_on, end_day = redemption_day(table, row, day), make_wholes.end_day[bond]
-    daily_spread, logs = make_wholes.spread[bond] / DAYS_PER_YEAR, outlook.log_discount
-    counted = make_whole_payment(make_wholes, bond, end_day, 0.0)
-    counted *= math.exp(logs[end_day] - logs[paid_on] - daily_spread * (end_day - paid_on))
-    for flow in range(flows.offsets[bond], flows.offsets[bond + 1]):
-        due = flows.pay_day[flow]
-        if paid_on < due <= end_day:
-            factor = math.exp(logs[due] - logs[paid_on] - daily_spread * (due - paid_on))
-            counted += factor * (outlook.interest[flow] + flows.principal[flow])
-    return accrued, make_whole_amount(price + accrued, counted) - accrued
 
 
 @lean_helper
@@ -231,7 +209,7 @@ def receipts(book: Book, later_book: Book, market: Market, later: datetime.date)
     for part in parts_of(book, market)[0] if len(resolved.floating.pay_day) else ():
         batch = Batch(resolved, part.curve, HullWhite(), "alternating")  # only for its forwards
         is_own = np.isin(owners, part.rows)
-        interest[is_own] = (batch.payments(batch.dynamics) - flows.principal)[is_own]
+        interest[is_own] = (batch.payments() - flows.principal)[is_own]
 
     def by_bond(values: np.ndarray) -> Floats:
         return np.bincount(owners, values, count).astype(np.float64)

@@ -11,8 +11,8 @@ from rectree._support.errors import InputError, raise_first
 from rectree.bonds import Book, resolve
 from rectree.market import DAYS_PER_YEAR, Curve, DateLike, Tenor, add_months, as_date, tenor_years
 from rectree.models import HullWhite, ShortRateModel
-from rectree.pricing._analytics import market_prices
 from rectree.pricing._solve import Batch, solutions
+from rectree.pricing._yields import market_prices
 
 _COUPON = 5.0
 _CALL_MONTHS = 120

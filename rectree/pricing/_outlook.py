@@ -1,30 +1,20 @@
 """What may become of one bond: its yields to each call, its exercise and its cash flows."""
 
 import datetime
-from collections import defaultdict
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rectree._support.errors import raise_first
-from rectree.bonds import (
-    Book,
-    make_whole_amount,
-    make_whole_payment,
-    redemption_amount,
-    redemption_day,
-    resolve,
-    survival,
-)
-from rectree.lattice._kernels.kinks import CALL, PUT
-from rectree.market import DAYS_PER_YEAR, Curve
-from rectree.pricing._analytics import yields_to_call
-from rectree.pricing._engine import DECISION_DAY, PROBABILITY
+from rectree.bonds import Book, resolve, survival
+from rectree.market import Curve
+from rectree.pricing._cash_flows import FLOW_COLUMNS, Periods, add_flows, mean_decision_day
 from rectree.pricing._market import Market, Models, market_of, only_part
 from rectree.pricing._rows import batch_of, solve_rows
 from rectree.pricing._settings import Settings
-from rectree.pricing._solve import Batch, forward_coupons
+from rectree.pricing._valuations import PROBABILITY
+from rectree.pricing._yields import yields_to_call
 
 
 class Exercise(NamedTuple):
@@ -66,70 +56,28 @@ def outlook_of(book: Book, market: Curve | Market, models: Models, settings: Set
     with np.errstate(all="ignore"):
         solved = solve_rows(batch, book, np.zeros(1, np.int64), settings, findings)
     raise_first(findings)
-    valuer, chosen, spreads, prices = solved[0]
-    outcomes, payments = valuer.no_outcomes(), batch.payments(batch.dynamics)
-    valuer.add_outcomes(outcomes, chosen, spreads)
+    (solution,), found = solved, batch.no_exercises()
+    solution.pricer.add_exercises(found, solution.valuations())
 
     def date_of(day: int) -> datetime.date:
         return curve.date + datetime.timedelta(int(day))
 
-    pay_days, exercises = resolved.flows.pay_day, []
-    starts = np.append(resolved.settlement_day, pay_days)
-
-    def expected(amount: float, day: int, side: Literal["left", "right"]) -> float:
-        """Weigh an amount by survival, and add the recovery since the payment before it."""
-        flow, alive = np.searchsorted(pay_days, day, side), survival(resolved, 0, float(day))
-        defaulted = survival(resolved, 0, float(starts[flow])) - alive
-        return (
-            alive * amount + defaulted * resolved.flows.face[flow] * resolved.frictions.recovery[0]
-        )
-
-    chances_of_payment = np.ones(len(pay_days))
-    cash: dict[datetime.date, float] = defaultdict(float)
-    for side, name in ((CALL, "call"), (PUT, "put")):
-        table = batch.terms.rights[side]
-        for row, outcome in enumerate(outcomes.exercises[side]):
+    days, exercises = set(resolved.flows.pay_day.tolist()), []
+    for name, table, sums in zip(("call", "put"), batch.tables.rights, found, strict=True):
+        for row, chance in enumerate(np.clip(sums[:, PROBABILITY], 0.0, 1.0).tolist()):
             first, last, delay = table.first_day[row], table.last_day[row], table.delay_days[row]
-            chance = float(np.clip(outcome[PROBABILITY], 0.0, 1.0))
             if chance > 0.0:
-                day = int(np.clip(np.rint(outcome[DECISION_DAY] / chance), first, last))
-                amount = _redemption_amount(batch, side, row, day)
-                cash[date_of(day + delay)] += chance * expected(amount, day + delay, "right")
-                chances_of_payment[pay_days > first + delay] -= chance
-                chance *= survival(resolved, 0, float(day + delay))
+                days.add(day := mean_decision_day(table, sums, row) + delay)
+                chance *= survival(resolved, 0, float(day))
             exercises.append(Exercise(name, date_of(first + delay), date_of(last + delay), chance))
-    amounts = payments - resolved.flows.principal * resolved.is_perpetual[0]
-    for day, amount, chance in zip(pay_days, amounts, chances_of_payment, strict=True):
-        cash[date_of(day)] += max(chance, 0.0) * expected(amount, day, "left")
+    flows, bond = np.zeros((1, len(days), len(FLOW_COLUMNS))), solution.bonds
+    add_flows(Periods(np.array(sorted(days)), bond, np.ones(1), flows), batch, bond, found)
+    cash = flows[0, :, [name.startswith("expected") for name in FLOW_COLUMNS]].sum(axis=0)
 
-    dates, yields = yields_to_call(resolved, payments, 0, prices.dirty[0], curve.date)
+    dirty = solution.prices.dirty[0]
+    dates, yields = yields_to_call(resolved, batch.payments(), 0, dirty, curve.date)
     return Outlook(
         dict(zip(dates.tolist(), yields.tolist(), strict=True)),
         tuple(sorted(exercises, key=lambda exercise: exercise.date)),
-        {date: float(cash[date]) for date in sorted(cash)},
-    )
-
-
-def _redemption_amount(batch: Batch, side: int, row: int, day: int) -> float:
-    """Return what an exercise pays, were rates then to be today's forwards."""
-    book, table, log_discount = batch.book, batch.terms.rights[side], batch.dynamics.log_discount
-    rate = 1.0
-    if (coupon := table.floating_row[row]) >= 0:
-        rate = forward_coupons(book, log_discount)[coupon] / book.floating.weight[coupon]
-    amount, paid_on = (
-        redemption_amount(table, book.clocks, row, day, rate),
-        redemption_day(table, row, day),
-    )
-    if not table.is_make_whole[row]:
-        return amount
-    scheduled = dict(
-        zip(book.flows.pay_day.tolist(), book.flows.coupon + book.flows.principal, strict=True)
-    )
-    days = np.array([each for each in {*scheduled, book.make_wholes.end_day[0]} if each > paid_on])
-    counted = [
-        make_whole_payment(book.make_wholes, 0, each, scheduled.get(each, 0.0)) for each in days
-    ]
-    spread_years = book.make_wholes.spread[0] * (days - paid_on) / DAYS_PER_YEAR
-    return make_whole_amount(
-        amount, counted @ np.exp(log_discount[days] - log_discount[paid_on] - spread_years)
+        dict(zip(map(date_of, sorted(days)), cash.tolist(), strict=True)),
     )

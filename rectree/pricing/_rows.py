@@ -11,19 +11,12 @@ from rectree._support.limits import MAX_MATURITY_YEARS, MAX_PRICE
 from rectree.bonds import Book, ResolvedBook, has_market_quote, resolve, with_columns
 from rectree.market import Curve
 from rectree.models import ShortRateModel
-from rectree.pricing._analytics import (
-    RISK_COLUMNS,
-    WORKOUT_COLUMNS,
-    YIELD_COLUMNS,
-    market_prices,
-    model_prices,
-    risk_columns,
-    scenario_changes,
-    yield_columns,
-)
+from rectree.pricing._analytics import RISK_COLUMNS, model_prices, risk_columns, scenario_changes
 from rectree.pricing._settings import COMPOUNDINGS_A_YEAR, Settings
-from rectree.pricing._solve import Batch, Solution, SpreadQuotes, can_double_cut_off, solutions
+from rectree.pricing._solve import Batch, Solution, SpreadQuotes, solutions
+from rectree.pricing._terms import solver_hooks as terms
 from rectree.pricing._warnings import note_inputs, note_quote_units, note_vague_spreads
+from rectree.pricing._yields import WORKOUT_COLUMNS, YIELD_COLUMNS, market_prices, yield_columns
 
 Columns = dict[str, np.ndarray]
 
@@ -36,14 +29,14 @@ _PRICE_COLUMNS = (
     "oas_bp",
     "error_estimate",
 )
-_UP_TO_THE_FIRST_CUT_OFF = {"call_probability", "expected_life"}  # as lists of cash flows are
+_UP_TO_THE_FIRST_HORIZON = {"call_probability", "expected_life"}  # as lists of cash flows are
 _MAY_BE_EMPTY = ("workout_date", "yield_to_call", "yield_to_put")
 
 
 def price_rows(
     book: Book, curve: Curve, model: ShortRateModel, settings: Settings, cancelled: threading.Event
 ) -> tuple[Columns, Findings]:
-    """A perpetual whose cut-off is too near is priced again, with one twice as far."""
+    """A bond that is laid out up to too near a horizon is priced again, with one twice as far."""
     years = MAX_MATURITY_YEARS
     columns, findings, cut_short = _price_within(years, book, curve, model, settings, cancelled)
     rows = cut_short
@@ -54,33 +47,39 @@ def price_rows(
         )
         worst = np.maximum(columns["error_estimate"][rows], settings.tolerance)
         is_kept = longer["error_estimate"] <= worst
-        for name in columns.keys() - _UP_TO_THE_FIRST_CUT_OFF:
+        for name in columns.keys() - _UP_TO_THE_FIRST_HORIZON:
             columns[name][rows[is_kept]] = longer[name][is_kept]
         findings.forget(rows[is_kept])
         findings.add(found.take(is_kept.nonzero()[0]), rows[is_kept])
         rows = rows[still[is_kept[still]]]
 
     rows = cut_short[has_market_quote(book)[cut_short]] if len(cut_short) else cut_short
-    if settings.risk and len(rows):  # their OAS has changed since the first cut-off
-        blank = np.full(len(rows), np.nan)
-        quotes = {"oas_bp": columns["oas_bp"][rows], "price": blank, "yield": blank}
-        solved, once = with_columns(book.take(rows), **quotes), replace(settings, scenarios=())
+    if settings.risk and len(rows):  # their OAS has changed since the first horizon
+        solved, once = (
+            _at_oas(book.take(rows), columns["oas_bp"][rows]),
+            replace(settings, scenarios=()),
+        )
         first = _price_within(MAX_MATURITY_YEARS, solved, curve, model, once, cancelled)[0]
-        for name in _UP_TO_THE_FIRST_CUT_OFF:
+        for name in _UP_TO_THE_FIRST_HORIZON:
             columns[name][rows] = first[name]
     return columns, findings
 
 
+def _at_oas(book: Book, oas_bp: Floats) -> Book:
+    blank = np.full(len(book), np.nan)
+    return with_columns(book, oas_bp=oas_bp, **{"price": blank, "yield": blank})
+
+
 def _price_within(
-    cut_off_years: int,
+    horizon_years: int,
     book: Book,
     curve: Curve,
     model: ShortRateModel,
     settings: Settings,
     cancelled: threading.Event,
 ) -> tuple[Columns, Findings, Ints]:
-    """Also return the rows that a further cut-off would serve better."""
-    resolved, findings = resolve(book, curve.date, settings.make_whole, cut_off_years)
+    """Also return the rows that a further horizon would serve better."""
+    resolved, findings = resolve(book, curve.date, settings.make_whole, horizon_years)
     columns, offsets = empty_columns(book, settings), resolved.flows.offsets
     bonds = (offsets[1:] > offsets[:-1]).nonzero()[0]
     if len(bonds):
@@ -89,8 +88,8 @@ def _price_within(
         # Overflow is caught where it matters: no result that is not finite is passed on.
         with np.errstate(all="ignore"):
             _fill(columns, batch, book, bonds, settings, findings)
-        if batch.cut_short and can_double_cut_off(batch.dynamics, cut_off_years):
-            cut_short = sorted(batch.cut_short - findings.errors.keys())
+        if batch.need_longer_horizon and terms.can_double_horizon(batch.dynamics, horizon_years):
+            cut_short = sorted(batch.need_longer_horizon - findings.errors.keys())
             return columns, findings, np.array(cut_short, np.int64)
     return columns, findings, bonds[:0]
 
@@ -114,14 +113,27 @@ def solve_rows(
     batch: Batch, book: Book, bonds: Ints, settings: Settings, findings: Findings
 ) -> list[Solution]:
     """Solve rows of a book at their OAS, or for their market price or yield."""
-    return _solve(batch, book, bonds, _market_prices(batch, book, findings), settings, findings)
+    solved = _solve(batch, book, bonds, _market_prices(batch, book, findings), settings, findings)
+    rows = np.array(sorted(batch.need_longer_horizon), np.int64)
+    if not len(rows):
+        return solved
+    # Their OAS and their price are those of `price_rows`, though their flows end at this horizon.
+    plain = replace(settings, risk=False, scenarios=())
+    longer = price_rows(book.take(rows), batch.curve, batch.model, plain, batch.cancelled)[0]
+    oas_bp, dirty = np.full((2, len(book)), np.nan)
+    oas_bp[rows], dirty[rows] = longer["oas_bp"], longer["dirty_price"]
+    again = _solve(batch, _at_oas(book, oas_bp), rows, np.full(len(book), np.nan), plain, findings)
+    for solution in again:
+        solution.prices.dirty[:] = dirty[solution.bonds]
+    others = (solution.only(np.isnan(oas_bp[solution.bonds])) for solution in solved)
+    return [solution for solution in (*others, *again) if len(solution.bonds)]
 
 
 def _market_prices(batch: Batch, book: Book, findings: Findings) -> Floats:
     """Return each row's clean market price, and fail those whose yield gives none."""
     if "yield" not in book:
         return book.price
-    prices = market_prices(book, batch.book, batch.payments(batch.dynamics))
+    prices = market_prices(book, batch.book, batch.payments())
     for row in ((prices <= 0.0) | (prices > MAX_PRICE)).nonzero()[0].tolist():
         cause = "{:.10g} gives no usable price. Give the yield to worst, in percent"
         findings.fail(row, Code.INVALID.on("yield", cause, book.yield_[row]))
@@ -154,7 +166,11 @@ def _solve(
     spreads = SpreadQuotes(batch, settings.oas_compounding).spreads(bonds, oas_bp)
     dirty_prices = (clean_prices + batch.book.accrued)[bonds]
     found = solutions(batch, bonds, spreads, dirty_prices, settings.tolerance, findings)
-    return [solution for solution in found if len(solution.chosen)]
+    solved = [solution for solution in found if len(solution.bonds)]
+    for solution in solved if batch.has_adjusted else ():
+        is_short = solution.prices.needs_longer_horizon(settings.tolerance)
+        batch.need_longer_horizon.update(solution.bonds[is_short].tolist())
+    return solved
 
 
 def empty_columns(book: Book, settings: Settings) -> Columns:
@@ -201,8 +217,6 @@ def _fill(
         if "price" in book or "yield" in book:
             note_vague_spreads(solution, misquoted, findings)
         _store(columns, figures, rows, findings)
-        if batch.has_adjusted:
-            batch.cut_short.update(rows[solution.prices.is_cut_short(settings.tolerance)].tolist())
 
     if findings.errors:  # some may have failed only after they were solved
         failed = list(findings.errors)
@@ -230,7 +244,7 @@ def _prices(
 ) -> Columns:
     bonds = solution.bonds
     bullet, option = model_prices(solution, tolerance, findings)
-    accrued, oas_bp = solution.valuer.batch.book.accrued[bonds], book.oas_bp[bonds]
+    accrued, oas_bp = solution.pricer.batch.book.accrued[bonds], book.oas_bp[bonds]
     oas_bp[np.isnan(oas_bp)] = 0.0
     clean = bullet - option - accrued
     if len(quoted := np.isfinite(market_clean).nonzero()[0]):
@@ -247,7 +261,7 @@ def _prices(
 
 
 def _yields(batch: Batch, bonds: Ints, dirty: Floats, settings: Settings) -> Columns:
-    payments, log_discount = batch.payments(batch.dynamics), batch.dynamics.log_discount
+    payments, log_discount = batch.payments(), batch.dynamics.log_discount
     periods = COMPOUNDINGS_A_YEAR[settings.oas_compounding]
     return yield_columns(
         batch.book, payments, log_discount, bonds, dirty, batch.curve.date, periods

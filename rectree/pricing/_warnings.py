@@ -8,7 +8,8 @@ from rectree._support.arrays import Floats, Ints
 from rectree._support.findings import Code, Finding, Findings
 from rectree.bonds import Book, ResolvedBook, note_doubts, vouches_for_units
 from rectree.market import DAYS_PER_YEAR, Curve
-from rectree.pricing._solve import BP, Batch, Solution
+from rectree.pricing._solve import Batch, Solution
+from rectree.pricing._valuations import BP
 
 VAGUE_OAS = "the price says little about it"
 _WRONG_UNIT = "{:.10g} looks to be in the wrong unit"
@@ -67,10 +68,9 @@ def _doubtful_prices(prices: Floats, batch: Batch, bonds: Ints) -> Iterator[tupl
     if not is_unusual.any():
         return
     bonds, prices = bonds[is_unusual], prices[is_unusual]
-    on_curve = batch.curve_prices(bonds, np.zeros(len(bonds)))
-    highest = np.maximum(
-        _HIGHEST_PRICE_RATIO * on_curve, _HIGHEST_PUT_PRICE * batch.has_puts[bonds]
-    )
+    on_curve = batch.curve_prices(batch.valuations(bonds, np.zeros(len(bonds))))
+    has_puts = np.diff(batch.book.puts.offsets)[bonds] > 0
+    highest = np.maximum(_HIGHEST_PRICE_RATIO * on_curve, _HIGHEST_PUT_PRICE * has_puts)
     for index in np.flatnonzero((prices > highest) | (prices < _LOWEST_PRICE_RATIO * on_curve)):
         cause = _WRONG_UNIT + ", since the payments are worth {:.4g} on the curve. "
         cause += "Give it per 100 of face"

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import rectree
 from rectree._support import limits
 from rectree.bonds._columns import COLUMNS
-from rectree.pricing._analytics import WORKOUT_COLUMNS, YIELD_COLUMNS
+from rectree.pricing._yields import WORKOUT_COLUMNS, YIELD_COLUMNS
 from tests.support.any_book import any_bond, as_columns
 
 # NumPy's warnings would be printed in the user's process.

@@ -83,8 +83,8 @@ def steps_of(model, row):
     """Return the slices, steps and repeats of the last grid on which a bond is priced."""
     kernel, runs = groups.value_groups, []
 
-    def watched(wanted, run, *others):
-        kernel(wanted, run, *others)
+    def watched(asked, grouped, run, *others):
+        kernel(asked, grouped, run, *others)
         runs.append(run.work)
 
     with mock.patch.object(groups, "value_groups", watched):

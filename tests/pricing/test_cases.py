@@ -10,7 +10,7 @@ import pytest
 
 import rectree
 from rectree import BlackDermanToy, Bond, Curve, HullWhite, Scenario
-from rectree.pricing._solve import valuer
+from rectree.pricing._solve import trees
 from tests.support import books, reference_terms, stored
 from tests.support.markets import curve_and_model
 from tests.support.reference import Market
@@ -195,10 +195,10 @@ def test_a_price_on_the_wrong_side_of_its_bullet_fails_its_row(side, points):
         values, is_exercised = value_grids(*arguments)
         return values + points, is_exercised
 
-    value_grids = valuer.value_grids
+    value_grids = trees.value_grids
     right = {f"{side}_type": "bermudan", f"{side}_schedule": "2028-06-15@100"}
     bonds = [Bond(maturity="2035-06-15", coupon=4.5, **terms) for terms in (right, {})]
-    with mock.patch.object(valuer, "value_grids", spoilt):
+    with mock.patch.object(trees, "value_grids", spoilt):
         results = rectree.price(bonds, FLAT)
     assert "wrong side of the bullet" in results.error[0]
     assert math.isnan(results.clean_price[0])

@@ -9,7 +9,7 @@ import pytest
 import rectree
 from rectree import Bond, Curve, HullWhite, InputError
 from rectree.bonds._resolve import resolve
-from rectree.pricing._solve import Batch, Counted, Layout, Valuer
+from rectree.pricing._solve import Batch, Counted, Layout, pricer_for
 from tests.support.books import VALUATION_DATE
 
 CURVE = Curve.from_zero_rates(VALUATION_DATE, [0.25, 2, 10, 30], [4.3, 3.7, 4.2, 4.8])
@@ -31,7 +31,8 @@ def node_updates(bond):
     """Count the work of pricing a bond on its coarsest grid."""
     resolved, _ = resolve(rectree.Book.from_bonds([bond]), CURVE.date)
     batch = Batch(resolved, CURVE, HullWhite(), "alternating")
-    (grid,) = Valuer(batch, np.array([0]), Layout("alternating", Counted.ALL)).grids
+    bonds = np.array([0])
+    (grid,) = pricer_for(batch, bonds, Layout("alternating", Counted.ALL)).grids(bonds)
     return grid["level_count"] * grid["node_count"]
 
 

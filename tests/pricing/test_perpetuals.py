@@ -110,6 +110,19 @@ def test_a_quoted_perpetuals_chance_of_a_call_is_that_at_its_oas():
     assert solved.expected_life == pytest.approx(given.expected_life, abs=0.01)
 
 
+def test_the_outlook_and_cash_flows_of_a_quoted_perpetual_are_at_the_oas_of_its_price():
+    terms, low = PERPETUAL | BERMUDAN | {"coupon": 1.5}, rectree.Curve.flat(VALUATION_DATE, 0.5)
+    price = priced(terms | {"oas_bp": 30.0}, (low,)).clean_price
+    given, quoted = (rectree.Bond(**terms, **quote) for quote in ({"oas_bp": 30}, {"price": price}))
+    chances = [
+        [each.probability for each in rectree.outlook(bond, low).exercises]
+        for bond in (given, quoted)
+    ]
+    np.testing.assert_allclose(*chances, atol=2e-5)
+    flows = [rectree.risk.cash_flows([bond], low).periods for bond in (given, quoted)]
+    np.testing.assert_allclose(*(each["expected_principal"] for each in flows), atol=2e-3)
+
+
 def test_a_cut_off_that_matters_is_in_the_error_estimate():
     call = {"call_type": "bermudan", "call_schedule": "2030-08-15@100", "coupon": 0.2}
     market = rectree.Curve.flat(VALUATION_DATE, 1.5), rectree.HullWhite(0.1, 0.005)

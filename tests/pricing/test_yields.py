@@ -5,8 +5,8 @@ from scipy.optimize import brentq
 
 from rectree.bonds._book import Book
 from rectree.bonds._resolve import resolve
-from rectree.pricing._analytics.yields import yield_columns, yields_to_call
-from rectree.pricing._solve.flows import projected_payments
+from rectree.pricing._terms.solver_hooks import projected_payments
+from rectree.pricing._yields import yield_columns, yields_to_call
 from tests.support import books, quantlib
 from tests.support.books import VALUATION_DATE
 from tests.support.reference import Market

@@ -12,7 +12,7 @@ as they do floats, and `where_greater` and `greater_bits` take floats. So one fo
 import ctypes
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import product
 from typing import Any, cast
 
@@ -39,7 +39,7 @@ _INTEGER_VECTOR = ir.VectorType(ir.IntType(64), LANES)
 _LANE_INDEX = ir.IntType(32)
 
 
-def lane_record(by_lane: dict[str, Any], shared: dict[str, Any] | None = None) -> np.dtype:
+def lane_record(by_lane: Mapping[str, Any], shared: Mapping[str, Any] | None = None) -> np.dtype:
     """Describe a record. A field ``by_lane`` is a type, or a count of rows of floats."""
     fields: list[Any] = [
         (name, "f8", (kind, LANES)) if isinstance(kind, int) else (name, kind, (LANES,))

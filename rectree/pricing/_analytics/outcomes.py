@@ -7,53 +7,38 @@ import numpy as np
 from rectree._support.arrays import Floats, Ints
 from rectree._support.findings import Code, Findings
 from rectree._support.jit import lean_inline, lean_kernel
-from rectree.bonds import CashFlows, Rights, has_resets
+from rectree.bonds import CashFlows, Rights
 from rectree.lattice._kernels.kinks import CALL
 from rectree.market import DAYS_PER_YEAR
-from rectree.pricing._engine import DECISION_DAY, PROBABILITY, Outcomes
 from rectree.pricing._solve import Batch
+from rectree.pricing._terms import solver_hooks as terms
+from rectree.pricing._valuations import DECISION_DAY, PROBABILITY, Exercises
 
 # Extrapolation can carry a probability of 0 or 1 past it, by no more than its usual error.
 _PROBABILITY_ERROR = 0.01
-_WILD_LOG_DEVIATION = 1.5
 
 
 def exercise_summary(
-    batch: Batch, bonds: Ints, outcomes: Outcomes, findings: Findings
+    batch: Batch, bonds: Ints, exercises: Exercises, findings: Findings
 ) -> tuple[Floats, Floats]:
     """Return the probability of a call, and the expected years until repayment or default."""
     book, found, mean_days = batch.book, np.zeros(len(bonds)), np.empty(len(bonds))
-    rights, default = (
-        (book.calls, book.puts),
-        (book.settlement_day, book.frictions.default_intensity),
-    )
-    _summarise(book.flows, rights, outcomes.exercises, default, bonds, found, mean_days)
+    rights, default = batch.tables.rights, (book.settlement_day, book.frictions.default_intensity)
+    _summarise(book.flows, rights, exercises, default, bonds, found, mean_days)
     call_probability = np.clip(found, 0.0, 1.0)
     for index in np.flatnonzero(np.abs(found - call_probability) > _PROBABILITY_ERROR).tolist():
         cause = "the grids give {:.3f}, so it and expected_life are rough"
         findings.warn(bonds[index], Code.ROUGH.on("call_probability", cause, found[index]))
-    if batch.dynamics.is_lognormal and len(book.par_bonds.pay_day):
-        _note_wild_resets(batch, bonds, mean_days, findings)
+    terms.doubts_of_outcomes(book, batch.dynamics, bonds, mean_days, findings)
     life_years = (mean_days - book.settlement_day[bonds]) / DAYS_PER_YEAR
     return call_probability, np.maximum(life_years, 0.0)
-
-
-def _note_wild_resets(batch: Batch, bonds: Ints, mean_days: Floats, findings: Findings) -> None:
-    """Far off, a lognormal rate is likely to be so high that nothing later has any value."""
-    days = np.fmin(2.0 * np.abs(mean_days), batch.last_days[bonds]).astype(np.int64)
-    deviations = batch.dynamics.decay[days] * np.sqrt(batch.dynamics.variance[days])
-    is_wild = has_resets(batch.book) & batch.has_calls
-    for bond in bonds[is_wild[bonds] & (deviations > _WILD_LOG_DEVIATION)].tolist():
-        cause = "the model's rates spread too widely over so many resets, so it and "
-        cause += "expected_life are rough"
-        findings.warn(bond, Code.ROUGH.on("call_probability", cause))
 
 
 @lean_kernel
 def _summarise(
     flows: CashFlows,
     rights: tuple[Rights, Rights],
-    exercises: tuple[Floats, Floats],
+    exercises: Exercises,
     default: tuple[Ints, Floats],
     bonds: Ints,
     call_probability: Floats,

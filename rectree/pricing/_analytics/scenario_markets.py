@@ -8,7 +8,8 @@ import numpy as np
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree.market import DAYS_PER_YEAR, Curve
 from rectree.models import stacked
-from rectree.pricing._solve import BP, Batch, Moved, Solution, SpreadQuotes
+from rectree.pricing._solve import Batch, Solution, SpreadQuotes
+from rectree.pricing._valuations import BP, Markets, Valuations
 
 STACKED_MARKETS = 16  # one for each vector lane; more would only crowd the processor's cache
 _SIZING_DAYS = DAYS_PER_YEAR * np.array([0.0, 0.25, 1.0, 2.0, 3.0, 5.0, 7.0, 10.0, 20.0, 30.0])
@@ -18,10 +19,9 @@ _NEW_JUMP_BP, _NEW_JUMP_RATIO = 50.0, 4.0
 
 
 class Stack(NamedTuple):
-    """By market: where its tables begin, and what can be valued on them."""
+    """Markets, and by market what can be valued on the grids of today's."""
 
-    moved: Moved
-    reach_days: Ints
+    markets: Markets
     new_jump_days: list[Ints]  # for which grids planned on today's curve have no step
     sizes_bp: Floats  # the largest change of a forward rate between main tenors
 
@@ -52,8 +52,9 @@ class Stacker:
             is_new = np.abs(np.diff(tables.log_discount[own], 2)) > self._least_new_jumps
             new_jump_days.append(np.flatnonzero(is_new) + 1)
         sizes_bp = [np.abs(_forwards_bp(curve) - self._forwards_bp).max() for curve in curves]
-        moved = Moved(tables, self._origins[:count])
-        return Stack(moved, reach_days, new_jump_days, np.array(sizes_bp))
+        fits = tuple((batch.model, curve) for curve in curves)
+        markets = Markets(fits, tables, self._origins[:count], reach_days)
+        return Stack(markets, new_jump_days, np.array(sizes_bp))
 
 
 class Pairs(NamedTuple):
@@ -61,7 +62,7 @@ class Pairs(NamedTuple):
 
     solution: Solution
     stack: Stack
-    spreads: Floats
+    asked: Valuations  # flat
     fits_grid: Flags  # the bond's own grid can value it there
 
     @classmethod
@@ -69,32 +70,20 @@ class Pairs(NamedTuple):
         cls, solution: Solution, stack: Stack, quotes: SpreadQuotes, shifts_bp: Floats
     ) -> "Pairs":
         """Hold each bond's OAS as it is quoted, and add each market's shift to it."""
-        bonds = solution.bonds[:, None]
-        spreads = quotes.held(bonds, solution.spreads[:, None], stack.moved, shifts_bp)
-        fits_grid = solution.valuer.batch.end_days[bonds] <= stack.reach_days
-        fits_grid &= np.isfinite(spreads) & ~_meets_new_jump(solution, stack)
-        return cls(solution, stack, spreads, fits_grid & ~solution.wakes_make_whole(spreads.T).T)
+        pricer, bonds, markets = solution.pricer, solution.bonds, stack.markets
+        indexes, market = np.indices((len(bonds), len(shifts_bp))).reshape(2, -1)
+        asked = quotes.held(solution.moved(indexes, markets, market), shifts_bp[market])
+        is_usual = np.isfinite(asked.spreads) & ~pricer.needs_idle_calls(asked.bonds, asked.spreads)
+        fits_grid = pricer.batch.end_days[bonds, None] <= markets.reach_days
+        spans = pricer.first_open_days(bonds), pricer.batch.last_days[bonds]
+        for index, days in enumerate(stack.new_jump_days):
+            fits_grid[:, index] &= np.searchsorted(days, spans[0]) >= np.searchsorted(
+                days, spans[1]
+            )
+        return cls(solution, stack, asked, fits_grid & is_usual.reshape(fits_grid.shape))
 
-    def requests(self, wanted: Flags) -> tuple[Ints, Floats, Moved]:
-        """Return the arguments with which the valuer prices the pairs that are ``wanted``."""
-        indexes, markets = wanted.nonzero()
-        return self.solution.chosen[indexes], self.spreads[wanted], self.stack.moved.of(markets)
-
-
-def _meets_new_jump(solution: Solution, stack: Stack) -> Flags:
-    valuer, bonds = solution.valuer, solution.bonds
-    grids, last_days = valuer.grids[solution.chosen], valuer.batch.last_days[bonds]
-    first_days = last_days.copy()
-    for side, table in enumerate(valuer.batch.terms.rights):
-        rows = grids["first_right"][:, side]
-        has_right = grids["is_american"] & (rows < grids["end_right"][:, side])
-        first_days[has_right] = np.minimum(first_days[has_right], table.first_day[rows[has_right]])
-    return np.transpose(
-        [
-            np.searchsorted(days, first_days) < np.searchsorted(days, last_days)
-            for days in stack.new_jump_days
-        ]
-    )
+    def only(self, wanted: Flags) -> Valuations:
+        return self.asked.only(wanted.ravel())
 
 
 def _forwards_bp(curve: Curve) -> Floats:

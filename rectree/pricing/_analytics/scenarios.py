@@ -18,15 +18,8 @@ from rectree.pricing._analytics.scenario_markets import STACKED_MARKETS, Pairs, 
 from rectree.pricing._analytics.small_moves import PROBES_BP, SmallMoves
 from rectree.pricing._scenarios import Scenario, moved_market
 from rectree.pricing._settings import DEFAULT_TOLERANCE, Settings
-from rectree.pricing._solve import (
-    Batch,
-    Moved,
-    Solution,
-    SpreadQuotes,
-    Valuer,
-    add_cut_off_errors,
-    solutions,
-)
+from rectree.pricing._solve import Batch, Pricer, Solution, SpreadQuotes, solutions
+from rectree.pricing._valuations import Valuations
 
 _MOST_WARNINGS = 10  # of one bond's scenarios
 
@@ -34,27 +27,27 @@ _MOST_WARNINGS = 10  # of one bond's scenarios
 def scenario_changes(solution: Solution, settings: Settings, findings: Findings) -> Floats:
     """Return the changes by ``[scenario, bond]``. Where one has no price, the row says why."""
     scenarios = settings.scenarios
-    revaluer = _Revaluer(solution, settings, findings)
-    changes = np.full((len(scenarios), len(solution.chosen)), np.nan)
-    stackable = [index for index, each in enumerate(scenarios) if revaluer.can_stack(each)]
+    repricer = _Repricer(solution, settings, findings)
+    changes = np.full((len(scenarios), len(solution.bonds)), np.nan)
+    stackable = [index for index, each in enumerate(scenarios) if repricer.can_stack(each)]
     for start in range(0, len(stackable), STACKED_MARKETS):
         indexes = stackable[start : start + STACKED_MARKETS]
-        changes[indexes] = revaluer.on_own_grids([scenarios[index] for index in indexes]).T
+        changes[indexes] = repricer.on_own_grids([scenarios[index] for index in indexes]).T
     for index in np.flatnonzero(np.isnan(changes).any(axis=1)).tolist():
         left = np.flatnonzero(np.isnan(changes[index]))
-        changes[index, left] = revaluer.afresh(scenarios[index], left)
+        changes[index, left] = repricer.afresh(scenarios[index], left)
     return changes
 
 
-class _Revaluer:
+class _Repricer:
     """Each way of pricing is measured from its own unmoved price, so that its error cancels."""
 
     def __init__(self, solution: Solution, settings: Settings, findings: Findings) -> None:
         self._solution, self._settings, self._findings = solution, settings, findings
-        self._batch = solution.valuer.batch
+        self._batch = solution.pricer.batch
         self._quotes = SpreadQuotes(self._batch, settings.oas_compounding)
         self._oas_bp = self._quotes.oas_bp(solution.bonds, solution.spreads)
-        self._fresh_before = np.full(len(solution.chosen), np.nan)
+        self._fresh_before = np.full(len(solution.bonds), np.nan)
         self._warnings = Counter[int]()
 
     def can_stack(self, scenario: Scenario) -> bool:
@@ -74,26 +67,25 @@ class _Revaluer:
         small_moves = self._small_moves if is_historical else None  # it needs the stack first
         shifts_bp = np.array([scenario.spread_bp for scenario in scenarios])
         pairs = Pairs.of(solution, self._stacker.stack(curves), self._quotes, shifts_bp)
-        changes, wanted = np.full(pairs.spreads.shape, np.nan), pairs.fits_grid
+        changes, wanted = np.full(pairs.fits_grid.shape, np.nan), pairs.fits_grid
         if small_moves and (is_small := small_moves.covers(pairs)).any():
             changes[is_small], wanted = small_moves.changes(pairs, is_small), wanted & ~is_small
         if wanted.any():
-            prices = self._on_all_grids(self._unrefined, *pairs.requests(wanted))
+            prices = self._on_all_grids(self._unrefined, pairs.only(wanted))
             changes[wanted] = prices - self._before[wanted.nonzero()[0]]
         return changes
 
-    def _on_all_grids(self, valuer: Valuer, chosen: Ints, spreads: Floats, moved: Moved) -> Floats:
+    def _on_all_grids(self, pricer: Pricer, asked: Valuations) -> Floats:
         """Return dirty prices, refined as a fresh price is. One beyond the tolerance is NaN."""
-        prices, tolerance = valuer.price(chosen, spreads, moved), self._settings.tolerance
-        add_cut_off_errors(prices, valuer, chosen, spreads, moved)
+        prices, tolerance = pricer.price(asked), self._settings.tolerance
+        pricer.add_horizon_errors(asked, prices)
         is_sound = (prices.error <= tolerance) & np.isfinite(prices.dirty) & (prices.dirty > 0.0)
         dirty = np.where(is_sound, prices.dirty, np.nan)
-        rough = np.flatnonzero(prices.needs_finer_grids(tolerance) & valuer.can_refine()[chosen])
-        if len(rough):
-            bonds, places = np.unique(valuer.bonds[chosen[rough]], return_inverse=True)
-            layout = valuer.layout._replace(refinement=2 * valuer.layout.refinement)
-            finer = Valuer(self._batch, bonds, layout)
-            dirty[rough] = self._on_all_grids(finer, places, spreads[rough], moved.of(rough))
+        rough = np.flatnonzero(prices.needs_finer_grids(tolerance))
+        if len(rough := rough[pricer.can_refine(asked.bonds[rough])]):
+            bonds, refinement = np.unique(asked.bonds[rough]), 2 * pricer.layout.refinement
+            finer = pricer.in_layout(bonds, refinement=refinement)
+            dirty[rough] = self._on_all_grids(finer, asked.only(rough))
         return dirty
 
     def afresh(self, scenario: Scenario, indexes: Ints) -> Floats:
@@ -127,20 +119,23 @@ class _Revaluer:
 
     @cached_property
     def _small_moves(self) -> SmallMoves | None:
-        if self._solution.valuer.layout.lattice != "alternating":
+        if self._solution.pricer.layout.lattice != "alternating":
             return None
         tolerance = min(self._settings.tolerance, DEFAULT_TOLERANCE)
         return SmallMoves(self._solution, self._stacker, self._quotes, tolerance)
 
     @cached_property
-    def _unrefined(self) -> Valuer:
-        valuer = self._solution.valuer
-        layout = valuer.layout._replace(refinement=1)
-        return valuer if layout == valuer.layout else Valuer(self._batch, valuer.bonds, layout)
+    def _unrefined(self) -> Pricer:
+        pricer = self._solution.pricer
+        return (
+            pricer
+            if pricer.layout.refinement == 1
+            else pricer.in_layout(pricer.bonds, refinement=1)
+        )
 
     @cached_property
     def _before(self) -> Floats:
-        return self._solution.valuer.dirty_prices(self._solution.chosen, self._solution.spreads)
+        return self._solution.pricer.dirty_prices(self._solution.valuations())
 
     def _fresh_prices(
         self, batch: Batch, indexes: Ints, shift_bp: float
@@ -154,7 +149,9 @@ class _Revaluer:
         for found in solutions(batch, bonds, spreads, unquoted, tolerance, faults):
             dirty = found.prices.bullet - found.option_values()
             prices[np.searchsorted(bonds, found.bonds)] = dirty
-            self._batch.cut_short.update(found.bonds[found.prices.is_cut_short(tolerance)].tolist())
+            self._batch.need_longer_horizon.update(
+                found.bonds[found.prices.needs_longer_horizon(tolerance)].tolist()
+            )
             for index in np.flatnonzero(found.prices.error > tolerance).tolist():
                 cause = above_tolerance(found.prices.error[index], tolerance).under("")
                 causes[int(found.bonds[index])] = Code.ROUGH.on(

@@ -9,7 +9,7 @@ import numpy as np
 
 from rectree._support.arrays import Flags, Floats
 from rectree.pricing._analytics.scenario_markets import Pairs, Stacker
-from rectree.pricing._solve import Solution, SpreadQuotes, add_cut_off_errors
+from rectree.pricing._solve import Solution, SpreadQuotes
 
 PROBES_BP = (-30.0, -20.0, -10.0, 0.0, 10.0, 20.0, 30.0)
 _UNMOVED = PROBES_BP.index(0.0)
@@ -20,13 +20,13 @@ class SmallMoves:
     def __init__(
         self, solution: Solution, stacker: Stacker, quotes: SpreadQuotes, tolerance: float
     ) -> None:
-        valuer = solution.valuer
-        stack = stacker.stack([valuer.batch.curve.shifted(shift_bp) for shift_bp in PROBES_BP])
+        pricer = solution.pricer
+        stack = stacker.stack([pricer.batch.curve.shifted(shift_bp) for shift_bp in PROBES_BP])
         pairs = Pairs.of(solution, stack, quotes, np.zeros(len(PROBES_BP)))
-        requests = pairs.requests(pairs.fits_grid)
-        prices = valuer.price(*requests)
-        add_cut_off_errors(prices, valuer, *requests)
-        quick, excess = np.full((2, *pairs.spreads.shape), np.nan)
+        asked = pairs.only(pairs.fits_grid)
+        prices = pricer.price(asked)
+        pricer.add_horizon_errors(asked, prices)
+        quick, excess = np.full((2, *pairs.fits_grid.shape), np.nan)
         quick[pairs.fits_grid] = prices.dirty + prices.quick_excess
         excess[pairs.fits_grid] = np.where(prices.error <= tolerance, prices.quick_excess, np.nan)
 
@@ -45,7 +45,7 @@ class SmallMoves:
 
     def changes(self, pairs: Pairs, wanted: Flags) -> Floats:
         quick = np.zeros(wanted.shape)
-        quick[wanted] = pairs.solution.valuer.dirty_prices(*pairs.requests(wanted), grids=2)
+        quick[wanted] = pairs.solution.pricer.dirty_prices(pairs.only(wanted), grids=2)
         return (self._corrected(quick) - self._unmoved)[wanted]
 
     def _corrected(self, quick: Floats) -> Floats:

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 
 from rectree._support.arrays import Floats
 from rectree._support.jit import lean_helper, lean_inline
-from rectree.lattice._kernels.alternating import fill_normal_weights, step_forward
+from rectree.lattice._kernels.alternating import step_forward
 from rectree.lattice._kernels.lanes import (
     LANE_NUMBERS,
-    LANES,
     Lanes,
     broadcast,
     fill,
@@ -26,32 +25,33 @@ from rectree.lattice._kernels.lanes import (
 )
 from rectree.lattice._kernels.withdrawals import withdraw
 from rectree.models import interpolate, own_drift, piece_on
-from rectree.pricing._engine.backward import depends_on_fixing, period_start
-from rectree.pricing._engine.exercise import has_rights
-from rectree.pricing._engine.node_amounts import describe_last_payment
-from rectree.pricing._engine.nodes import Nodes, copy_rows, discount, dot, nodes_at, set_rows
-from rectree.pricing._engine.reset_samples import follow_samples
-from rectree.pricing._engine.sweeps import coarsen
-from rectree.pricing._engine.workspace import (
+from rectree.pricing._engine.amounts import describe_last_payment, first_unbooked
+from rectree.pricing._terms import engine_hooks as terms
+from rectree.pricing._tree.nodes import Nodes, discount, dot, nodes_at, spaced_nodes
+from rectree.pricing._tree.records import HAS_UNITS, STATES_IN_LANES, row_in_force
+from rectree.pricing._tree.sweeps import coarsen
+from rectree.pricing._tree.workspace import (
     Run,
     Workspace,
     correction_share,
+    has_rights,
     load_bond,
     neutral_offset,
+    slice_of,
 )
-from rectree.pricing._grid import HAS_UNITS, REMEMBERS_FIXINGS, SAMPLES_RESETS, row_in_force
+from rectree.pricing._valuations import DECISION_DAY, PROBABILITY, Exercises
 
-# Columns of `Outcomes.exercises`: sums over exercise, weighted by its risk-neutral probability.
-PROBABILITY, DECISION_DAY = range(2)
 _ON_THE_DAY, _AFTER_THE_LAG = range(2)
 _TINY = 1e-280
 
 
-class Outcomes(NamedTuple):
+class Gathered(NamedTuple):
+    """What a forward induction is to find, and the tables to which it adds that."""
+
     weights: Floats  # by refinement, to extrapolate with; none if no forward induction is wanted
     responses: Floats  # [day, key]: the change of the model's table with each key rate; or no days
     exposures: Floats  # [bond, key]: the change of value with each key rate
-    exercises: tuple[Floats, Floats]  # by side: [row of `Rights`, column]
+    exercises: Exercises
 
 
 @lean_inline
@@ -83,113 +83,100 @@ def prepare_slices(run: Run) -> None:
 
 
 @lean_helper
-def roll_forward(run: Run, weight: float, unit_price: Lanes, outcomes: Outcomes) -> None:
+def roll_forward(run: Run, weight: float, numeraire: Lanes, gathered: Gathered) -> None:
     """Add to the slices what happens on the alternating tree, which has just been rolled back.
 
-    ``unit_price`` is today's price of 1 on the first step.
+    ``numeraire`` is today's price of 1 on the first step.
     """
-    work, group, is_lognormal = run.work, run.work.group[0], run.dynamics.is_lognormal
-    chances, prices, count, first = work.values, work.remaining, group.node_count, work.steps[0]
-    centre, spacing = lanes_of(group.centre), lanes_of(first.spacing)
-    fill_normal_weights(chances, count, centre, spacing, lanes_of(first.variance))
-    share = broadcast(weight)
-    if group.kind & REMEMBERS_FIXINGS:  # the lanes are copies, and only the first holds mass
+    work, group, share = run.work, run.work.group[0], broadcast(weight)
+    if group.kind & STATES_IN_LANES:  # the lanes are copies, and only the first holds mass
         share = where_greater(load(LANE_NUMBERS, 0), 0.0, 0.0, weight)
-    for node in range(count):
-        store(prices, node, load(chances, node) * share * unit_price)
-        store(chances, node, load(chances, node) * share)
-
-    early = 0
-    for early in range(group.step_count + 1 if group.kind & SAMPLES_RESETS else 1):
-        _roll_forward_steps(work, early, early, is_lognormal)
-        if group.kind & SAMPLES_RESETS:
-            follow_samples(run, early, has_rights(work.slices[early * group.stride]))
-    while group.kind & REMEMBERS_FIXINGS and early < group.step_count:
-        late = group.step_count
-        while period_start(run, late) > early:
-            late = period_start(run, late)
-        if depends_on_fixing(run, early, late):
-            _roll_forward_each_fixing(work, early, late, is_lognormal)
-        else:
-            _roll_forward_steps(work, early + 1, late, is_lognormal)
+    for node in range(group.node_count):
+        store(work.state_prices, node, load(work.weights, node) * share * numeraire)
+        store(work.chances, node, load(work.weights, node) * share)
+    early = -1
+    while early < group.step_count:
+        late, passes = group.step_count, 0
+        while terms.span_start(run, late) > early:
+            late = terms.span_start(run, late)
+        while terms.next_pass_forward(run, early, late, passes):
+            for index in range(early + 1, late + 1):
+                _go_to_step(work, index, run.dynamics.is_lognormal)
+                terms.follow_step(run, index)
+            passes += 1
         early = late
-    _roll_forward_steps(work, early + 1, group.step_count, is_lognormal)
+    if len(gathered.responses):
+        _expose_last_payments(run, gathered)
 
-    last, position = group.step_count, 0
-    nodes = nodes_at(group, lanes_of(work.steps[last].spacing), last, work.ones, None)
-    while len(outcomes.responses) and describe_last_payment(run, position):
-        payoff = work.payoff[0]
-        discount(work.spare[0], prices, nodes, load_bond(payoff.discount), is_lognormal)
-        fill(payoff.amount, lanes_of(payoff.amount) * dot(work.spare[0], work.ones, count))
+
+@lean_inline
+def _expose_last_payments(run: Run, gathered: Gathered) -> None:
+    work, group, payoff = run.work, run.work.group[0], run.work.payoff[0]
+    nodes, position = nodes_at(work, group.step_count, None), 0
+    while describe_last_payment(run, position):
+        bond = load_bond(payoff.discount)
+        discount(work.discounted, work.state_prices, nodes, bond, run.dynamics.is_lognormal)
+        fill(payoff.amount, lanes_of(payoff.amount) * dot(work.discounted, work.ones, nodes.rows))
         for lane in range(group.used):
-            if payoff.amount[lane] != 0.0:
-                flow = run.plan.levels[work.slices[group.slice_count - 1].level[lane]].next_flow
-                bond, day = (
-                    run.plan.grids[group.grid_row[lane]].bond,
-                    run.terms.flows.pay_day[flow + position],
-                )
-                expose(
-                    outcomes.exposures, bond, outcomes.responses, float(day), payoff.amount[lane]
-                )
+            worth = payoff.amount[lane]
+            if worth != 0.0:
+                day = run.book.flows.pay_day[first_unbooked(run, group.step_count, lane) + position]
+                expose(gathered.exposures, group.bond[lane], gathered.responses, float(day), worth)
         position += 1
 
 
-@lean_helper
-def _roll_forward_steps(work: Workspace, first: int, last: int, is_lognormal: bool) -> None:
-    """Move to each step from ``first`` to ``last``, and note what is paid or exercised there."""
-    group, chances, prices = work.group[0], work.values, work.remaining
+@lean_inline
+def _go_to_step(work: Workspace, index: int, is_lognormal: bool) -> None:
+    """Move to a step, and note what is paid or exercised there."""
+    group, chances, prices = work.group[0], work.chances, work.state_prices
     count, has_units = group.node_count, group.kind & HAS_UNITS
-    for index in range(first, last + 1):
-        if index > 0:
-            _move_forward(work, index - 1, is_lognormal)
-        now, step = work.slices[index * group.stride], work.steps[index]
-        payment = lanes_of(now.payment)
-        if not (has_rights(now) or greater_bits(payment, 0.0)):
+    if index > 0:
+        _move_forward(work, index - 1, is_lognormal)
+    now, step = slice_of(work, index), work.steps[index]
+    payment = lanes_of(now.payment)
+    if not (has_rights(now) or greater_bits(payment, 0.0)):
+        return
+    # What is booked here, at its state prices: as if it were paid at once, and as it is.
+    at_once = worth = none = broadcast(0.0)
+    if has_units:
+        nodes = nodes_at(work, index, None)
+        discount(work.units, work.ones, nodes, load_bond(now.unit), is_lognormal)
+    if greater_bits(payment, 0.0):
+        at_once = worth = payment * dot(prices, work.ones, count)
+        worth = payment * dot(prices, work.units, count) if has_units else at_once
+    regions, share = work.regions[group.first_region + index], correction_share(step)
+    offset = neutral_offset(now, step)
+    for side in range(2):
+        if not greater_bits(math.inf, load(regions.low, side)):
             continue
-        # What is booked here, at its state prices: as if it were paid at once, and as it is.
-        at_once = worth = none = broadcast(0.0)
+        chance = withdraw(chances, count, (regions, side, offset), None, share)[0]
+        store(now.chance, side, load(now.chance, side) + chance)
         if has_units:
-            nodes = nodes_at(group, lanes_of(step.spacing), index, work.ones, None)
-            discount(work.units, work.ones, nodes, load_bond(now.unit), is_lognormal)
-        if greater_bits(payment, 0.0):
-            at_once = worth = payment * dot(prices, work.ones, count)
-            worth = payment * dot(prices, work.units, count) if has_units else at_once
-        regions, share = work.regions[group.first_region + index], correction_share(step)
-        offset = neutral_offset(now, step)
-        for side in range(2):
-            if not greater_bits(math.inf, load(regions.low, side)):
-                continue
-            chance = withdraw(chances, count, (regions, side, offset), None, share)[0]
-            store(now.chance, side, load(now.chance, side) + chance)
-            if has_units:
-                price, in_units = withdraw(prices, count, (regions, side, none), work.units, share)
-            else:
-                price, in_units = withdraw(prices, count, (regions, side, none), None, share)
-            amount = load(now.amount, side)
-            amount = where_greater(math.inf, abs(amount), amount, 0.0)
-            at_once, worth = at_once + amount * price, worth + amount * in_units
-        if not is_lognormal:
-            _add_exposure(now, _AFTER_THE_LAG, worth)
-        elif has_units:
-            # The level's share of the log of the unit's price, from 2·(a - b)/(a + b) ≈ log(a/b).
-            unit = load_bond(now.unit)
-            at_once *= math.exp(unit.log_scale)
-            log_price = 2.0 * (worth - at_once) / (worth + at_once + _TINY)
-            exposure = worth * log_price / max(lanes_of(now.lag_loading), _TINY)
-            _add_exposure(now, _AFTER_THE_LAG, exposure)
-            _add_exposure(now, _ON_THE_DAY, -exposure)
+            price, in_units = withdraw(prices, count, (regions, side, none), work.units, share)
+        else:
+            price, in_units = withdraw(prices, count, (regions, side, none), None, share)
+        amount = load(now.amount, side)
+        amount = where_greater(math.inf, abs(amount), amount, 0.0)
+        at_once, worth = at_once + amount * price, worth + amount * in_units
+    if not is_lognormal:
+        _add_exposure(now, _AFTER_THE_LAG, worth)
+    elif has_units:
+        # The level's share of the log of the unit's price, from 2·(a - b)/(a + b) ≈ log(a/b).
+        unit = load_bond(now.unit)
+        at_once *= math.exp(unit.log_scale)
+        log_price = 2.0 * (worth - at_once) / (worth + at_once + _TINY)
+        exposure = worth * log_price / max(lanes_of(now.lag_loading), _TINY)
+        _add_exposure(now, _AFTER_THE_LAG, exposure)
+        _add_exposure(now, _ON_THE_DAY, -exposure)
 
 
 @lean_inline
 def _move_forward(work: Workspace, index: int, is_lognormal: bool) -> None:
-    group, step, chances, prices = work.group[0], work.steps[index], work.values, work.remaining
-    now, later = work.slices[index * group.stride], work.slices[(index + 1) * group.stride]
-    coarsen(chances, work.spare[0], group, now, step, True)
-    coarsen(prices, work.spare[0], group, now, step, True)
-    nodes, bond = (
-        nodes_at(group, lanes_of(step.move_spacing), index, work.ones, None),
-        load_bond(step.discount),
-    )
+    group, step, chances, prices = work.group[0], work.steps[index], work.chances, work.state_prices
+    now, later, bond = slice_of(work, index), slice_of(work, index + 1), load_bond(step.discount)
+    coarsen(chances, work, index, True)
+    coarsen(prices, work, index, True)
+    nodes = spaced_nodes(work, index, lanes_of(step.move_spacing), None)
     if len(work.history):
         loading = max(lanes_of(later.loading) - lanes_of(now.loading), _TINY)
         exposure = -_rate_weighted(prices, work.history[index], nodes, bond) / loading
@@ -217,29 +204,10 @@ def _add_exposure(now: Any, when: int, exposure: Lanes) -> None:
     store(now.exposure, when, load(now.exposure, when) + exposure)
 
 
-@lean_inline
-def _roll_forward_each_fixing(work: Workspace, early: int, late: int, is_lognormal: bool) -> None:
-    """Give each lane the probability of one node at the fixing, and gather them afterwards."""
-    group, chances, before, after = work.group[0], work.values, work.kept[0], work.kept[1]
-    count = group.node_count
-    copy_rows(before, count, chances)
-    set_rows(after, count, broadcast(0.0))
-    for first in range(0, count, LANES):
-        set_rows(chances, count, broadcast(0.0))
-        for node in range(first, min(first + LANES, count)):
-            chances[node * LANES + node - first] = before[node * LANES]
-        group.first_region = first // LANES * (group.step_count + 1)
-        _roll_forward_steps(work, early + 1, late, is_lognormal)
-        for cell in range(count * LANES):
-            after[cell - cell % LANES] += chances[cell]
-    copy_rows(chances, count, after)
-    group.first_region = 0
-
-
 @lean_helper
-def record_outcomes(run: Run, outcomes: Outcomes) -> None:
+def record_outcomes(run: Run, gathered: Gathered) -> None:
     """Hand what the slices have gathered to each lane's bond."""
-    group, plan, has_keys = run.work.group[0], run.plan, len(outcomes.responses) > 0
+    group, plan, has_keys = run.work.group[0], run.plan, len(gathered.responses) > 0
     for index in range(group.slice_count):
         now = run.work.slices[index]
         for lane in range(group.used):
@@ -248,15 +216,9 @@ def record_outcomes(run: Run, outcomes: Outcomes) -> None:
                 chance = now.chance[side, lane]
                 if chance != 0.0:
                     row = row_in_force(plan.rights[side, level], day - plan.levels[level].day)
-                    outcomes.exercises[side][row, PROBABILITY] += chance
-                    outcomes.exercises[side][row, DECISION_DAY] += chance * day
+                    gathered.exercises[side][row, PROBABILITY] += chance
+                    gathered.exercises[side][row, DECISION_DAY] += chance * day
             for when in range(2 * has_keys):
-                if now.exposure[when, lane] != 0.0:
-                    due = day + grid.lag_days * when
-                    expose(
-                        outcomes.exposures,
-                        grid.bond,
-                        outcomes.responses,
-                        due,
-                        now.exposure[when, lane],
-                    )
+                due, exposure = day + grid.lag_days * when, now.exposure[when, lane]
+                if exposure != 0.0:
+                    expose(gathered.exposures, grid.bond, gathered.responses, due, exposure)

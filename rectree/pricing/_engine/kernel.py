@@ -7,120 +7,111 @@ from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.jit import lean_inline, lean_kernel
 from rectree._support.references import by_reference
 from rectree.lattice._kernels.alternating import fill_normal_weights
-from rectree.lattice._kernels.centred import CentredTree
-from rectree.lattice._kernels.lanes import (
-    LANES,
-    Lanes,
-    broadcast,
-    fill,
-    lanes_of,
-    load,
-    multiply_add,
-)
+from rectree.lattice._kernels.brownian import build_brownian
+from rectree.lattice._kernels.centred import CENTRE_LEAD_DEVIATIONS, CentredTree
+from rectree.lattice._kernels.lanes import LANES, Lanes, fill, lanes_of
 from rectree.market import DAYS_PER_YEAR
 from rectree.pricing._engine.backward import roll_back
-from rectree.pricing._engine.forward import Outcomes, prepare_slices, record_outcomes, roll_forward
-from rectree.pricing._engine.resets import enlist_resets
+from rectree.pricing._engine.forward import Gathered, prepare_slices, record_outcomes, roll_forward
 from rectree.pricing._engine.slices import lay_out_slices, lay_out_steps
-from rectree.pricing._engine.sweeps import build_centred
-from rectree.pricing._engine.workspace import FIRST_SAMPLE, Run
-from rectree.pricing._grid import HAS_RESETS, REMEMBERS_FIXINGS
+from rectree.pricing._terms import engine_hooks as terms
+from rectree.pricing._tree.nodes import dot
+from rectree.pricing._tree.records import STATES_IN_LANES
+from rectree.pricing._tree.workspace import Run
+from rectree.pricing._valuations import Valuations
+
+# A pruned node's mass stays on the edge, which costs about a millionth of a deviation.
+_CENTRED_TAIL_DEVIATIONS = 4.6
 
 
-class Valuations(NamedTuple):
-    """Grids, each at a spread and in a market. Those of one group are of one kind and size."""
+class Groups(NamedTuple):
+    """How valuations share the lanes. Those of one group have grids of one kind and size."""
 
     order: Ints  # the valuations, sorted so that a group's are together
-    group_starts: Ints  # positions in that
+    starts: Ints  # positions in that
     substeps: Ints  # by refinement: into how many each level's step is cut. Each divides the last.
     # By valuation.
     grid_rows: Ints
-    origins: Ints
-    spreads: Floats
     first_pieces: Ints
-    exercise_extras: Floats
-    repayment_extras: Floats
     values: Floats  # [valuation, refinement], at the valuation date; NaN if the tree is too large
     is_exercised: Flags  # at any node
 
 
 @lean_kernel
 def value_groups(
-    wanted: Valuations, run: Run, outcomes: Outcomes, centred: CentredTree | None
+    asked: Valuations, groups: Groups, run: Run, gathered: Gathered, centred: CentredTree | None
 ) -> None:
     """Value the payments from each grid's ``first_flow`` on, with the bond's rights.
 
     For each group and refinement, the steps' probabilities are solved, the paper's tree is built if
-    ``centred`` has room for one, and values are rolled back. With ``outcomes.weights``, a forward
-    induction follows.
+    ``centred`` has room for one, and values are rolled back. With ``gathered.weights``, a forward
+    induction follows. docs/internals/method.md has the equations.
     """
-    wanted, run, outcomes = by_reference(wanted), by_reference(run), by_reference(outcomes)
-    work, group = run.work, run.work.group[0]
-    goes_forward = group.goes_forward = len(outcomes.weights) > 0
-    for index in range(len(wanted.group_starts) - 1):
-        members = wanted.order[wanted.group_starts[index] : wanted.group_starts[index + 1]]
-        _enlist(wanted, run, members, centred is not None)
-        lay_out_slices(run, wanted.substeps[-1])
+    run, gathered = by_reference(run), by_reference(gathered)
+    first, group = run.work.slices[0], run.work.group[0]
+    goes_forward = group.goes_forward = len(gathered.weights) > 0
+    for index in range(len(groups.starts) - 1):
+        members = groups.order[groups.starts[index] : groups.starts[index + 1]]
+        _enlist(asked, groups, run, members, centred is not None)
+        lay_out_slices(run, groups.substeps[-1])
         if goes_forward:
             prepare_slices(run)
-        years = (lanes_of(work.slices[0].day) + lanes_of(group.numeraire_lag)) / DAYS_PER_YEAR
-        unit_price = math.exp(
-            lanes_of(work.slices[0].log_discount) - lanes_of(group.spread) * years
-        )
+        years = (lanes_of(first.day) + lanes_of(group.numeraire_lag)) / DAYS_PER_YEAR
+        numeraire = math.exp(lanes_of(first.log_discount) - lanes_of(group.spread) * years)
 
-        for refinement in range(len(wanted.substeps)):
-            group.substeps = wanted.substeps[refinement]
-            lay_out_steps(run.plan, run.dynamics, group, (work.slices, work.steps), centred is None)
+        for refinement in range(len(groups.substeps)):
+            group.substeps = groups.substeps[refinement]
+            lay_out_steps(run, centred is None)
             if not _has_tree(run, centred):
-                wanted.values[members[0], refinement] = math.nan
+                groups.values[members[0], refinement] = math.nan
                 continue
             roll_back(run, centred)
-            fill(work.spare[1], unit_price * _first_value(run, centred))
+            fill(group.value, numeraire * _first_value(run, centred))
             for lane in range(len(members)):
-                wanted.values[members[lane], refinement] = work.spare[1, lane]
+                groups.values[members[lane], refinement] = group.value[lane]
             if centred is None and goes_forward:
-                roll_forward(run, outcomes.weights[refinement], unit_price, outcomes)
+                roll_forward(run, gathered.weights[refinement], numeraire, gathered)
         for lane in range(len(members)):
             own_lanes = 1 << lane if group.used == len(members) else -1
-            wanted.is_exercised[members[lane]] = group.exercised & own_lanes != 0
+            groups.is_exercised[members[lane]] = group.exercised & own_lanes != 0
         if centred is None and goes_forward:
-            record_outcomes(run, outcomes)
+            record_outcomes(run, gathered)
 
 
 @lean_inline
-def _enlist(wanted: Valuations, run: Run, members: Ints, is_centred: bool) -> None:
+def _enlist(asked: Valuations, groups: Groups, run: Run, members: Ints, is_centred: bool) -> None:
     """Give each lane its valuation. One that is not used holds a market in which nothing moves."""
     group = run.work.group[0]
-    group.kind, group.exercised = run.plan.grids[wanted.grid_rows[members[0]]].kind, 0
-    group.used = LANES if is_centred or group.kind & REMEMBERS_FIXINGS else len(members)
-    group.has_extras = False
-    for field in (group.spread, group.make_whole_spread, group.numeraire_lag, group.fixing):
-        fill(field, 0.0)
+    group.kind, group.exercised = run.plan.grids[groups.grid_rows[members[0]]].kind, 0
+    group.used = LANES if is_centred or group.kind & STATES_IN_LANES else len(members)
+    group.has_extra_payments, group.first_leg, group.end_column = False, 1, 1
+    fill(group.spread, 0.0)
+    fill(group.numeraire_lag, 0.0)
     for lane in range(group.used):
         member = members[min(lane, len(members) - 1)]
-        group.grid_row[lane], group.origin[lane] = (
-            wanted.grid_rows[member],
-            wanted.origins[member],
-        )
-        group.spread[lane] = wanted.spreads[member]
-        group.first_piece[lane] = wanted.first_pieces[member]
-        extras = wanted.exercise_extras[member], wanted.repayment_extras[member]
-        group.exercise_extra[lane], group.repayment_extra[lane] = extras
-        group.has_extras |= extras[0] != 0.0 or extras[1] != 0.0
-        bond = run.plan.grids[group.grid_row[lane]].bond
-        group.make_whole_spread[lane] = run.terms.make_wholes.spread[bond]
-    group.first_annuity = group.end_column = FIRST_SAMPLE
-    if group.kind & HAS_RESETS:
-        enlist_resets(run)
+        group.grid_row[lane], group.bond[lane] = groups.grid_rows[member], asked.bonds[member]
+        group.origin[lane], group.spread[lane] = asked.origins[member], asked.spreads[member]
+        group.first_piece[lane] = groups.first_pieces[member]
+        extra = asked.on_exercise[member], asked.on_repayment[member]
+        group.on_exercise[lane], group.on_repayment[lane] = extra
+        group.has_extra_payments |= extra[0] != 0.0 or extra[1] != 0.0
+    terms.enlist(run)
 
 
 @lean_inline
 def _has_tree(run: Run, centred: CentredTree | None) -> bool:
-    """Build the centred tree, unless it is too large. The alternating one needs no tables."""
+    """Build the paper's tree, unless it is too large. The alternating one needs no tables."""
     if centred is None:
         return True
-    shift = run.plan.grids[run.work.group[0].grid_row[0]].measure_shift
-    return build_centred(centred, run.work, shift)
+    work, group = run.work, run.work.group[0]
+    levels, shift = (
+        group.step_count * group.repeats,
+        run.plan.grids[group.grid_row[0]].measure_shift,
+    )
+    for level in range(levels):
+        work.variances[level] = work.steps[level // group.repeats].move_variance[0]
+    kept = _CENTRED_TAIL_DEVIATIONS + shift, _CENTRED_TAIL_DEVIATIONS
+    return build_brownian(centred, work.variances[:levels], kept, CENTRE_LEAD_DEVIATIONS)
 
 
 @lean_inline
@@ -129,10 +120,6 @@ def _first_value(run: Run, centred: CentredTree | None) -> Lanes:
     work, group, first = run.work, run.work.group[0], run.work.steps[0]
     if centred is not None:
         return lanes_of(work.values)
-    weights, total, centre = work.spare[0], broadcast(0.0), lanes_of(group.centre)
-    fill_normal_weights(
-        weights, group.node_count, centre, lanes_of(first.spacing), lanes_of(first.variance)
-    )
-    for node in range(group.node_count):
-        total = multiply_add(load(weights, node), load(work.values, node), total)
-    return total
+    centre, spacing = lanes_of(group.centre), lanes_of(first.spacing)
+    fill_normal_weights(work.weights, group.node_count, centre, spacing, lanes_of(first.variance))
+    return dot(work.weights, work.values, group.node_count)

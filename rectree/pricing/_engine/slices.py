@@ -13,24 +13,23 @@ from rectree._support.arrays import Records
 from rectree._support.jit import lean_helper, lean_inline
 from rectree.bonds import face_share
 from rectree.lattice._kernels.alternating import sideways_probability
-from rectree.lattice._kernels.kinks import CALL
-from rectree.lattice._kernels.lanes import LANES, Lanes, broadcast, fill, lanes_of, store
-from rectree.market import DAYS_PER_YEAR
-from rectree.models import Dynamics, own_variance, piece_on, slice_at, zero_bond
-from rectree.pricing._engine.resets import fill_reset_slice
-from rectree.pricing._engine.workspace import Run, set_lanes_bond, store_bond, time_slice_of
-from rectree.pricing._grid import (
-    HAS_DEFAULT,
-    HAS_MAKE_WHOLE,
-    HAS_NODE_AMOUNTS,
-    HAS_RESETS,
+from rectree.lattice._kernels.lanes import LANES, broadcast, fill, lanes_of, store
+from rectree.models import own_variance, piece_on, slice_at, zero_bond
+from rectree.pricing._terms import engine_hooks as terms
+from rectree.pricing._tree.records import (
     HAS_SUBSTEPS,
     HAS_UNITS,
-    Grids,
     no_right,
     price_and_accrued,
     repaid_share,
     row_in_force,
+)
+from rectree.pricing._tree.workspace import (
+    Run,
+    clear_rows,
+    set_lanes_bond,
+    store_bond,
+    time_slice_of,
 )
 
 _LEAST_SPACING = 1e-100  # for a grid whose only level is today
@@ -75,25 +74,9 @@ def _clear(now: Any, group: Any) -> None:
         for field in (now.day, now.variance, now.log_discount, now.loading, now.decay):
             fill(field, 0.0)
     if group.kind & HAS_UNITS:
-        for row in range(len(now.unit)):
-            store(now.unit, row, 0.0)
+        clear_rows(now.unit)
         fill(now.lag_loading, 0.0)
-    if group.kind & HAS_MAKE_WHOLE:
-        for field in (
-            now.make_whole_payment,
-            now.is_make_whole,
-            now.notice_variance,
-            now.daily_variance,
-            now.exercise_extra,
-        ):
-            fill(field, 0.0)
-    if group.kind & HAS_DEFAULT:
-        fill(now.recovery, 0.0)
-    if group.kind & HAS_RESETS:
-        fill(now.resets, 0.0)
-        fill(now.reset_accrued, 0.0)
-        for column in range(len(now.annuity_payments)):
-            store(now.annuity_payments, column, 0.0)
+    terms.clear_slice(group, now)
 
 
 @lean_inline
@@ -126,72 +109,41 @@ def _fill_level(run: Run, lane: int, from_end: int, slices: Records) -> None:
     for side in range(2):
         if grid.first_right[side] < grid.end_right[side]:
             _fill_rights(run, lane, side, plan.rights[side, row], days, slices)
-    if group.kind & HAS_MAKE_WHOLE:
-        slices[0].make_whole_payment[lane] = level.make_whole_payment
-    if group.kind & HAS_RESETS:
-        fill_reset_slice(run, lane, row, slices[0])
-    if group.has_extras or group.kind & HAS_DEFAULT:
-        _fill_by_face(run, lane, level, slices)
+    if group.has_extra_payments:
+        _add_extra_payments(run, lane, level, slices)
+    terms.fill_level(run, lane, row, slices)
 
 
 @lean_helper
-def _fill_by_face(run: Run, lane: int, level: Any, slices: Records) -> None:
-    """Add what is paid in proportion to the face: recovery, and the lane's extras."""
-    group, flows = run.work.group[0], run.terms.flows
-    grid = run.plan.grids[group.grid_row[lane]]
+def _add_extra_payments(run: Run, lane: int, level: Any, slices: Records) -> None:
+    group, flows = run.work.group[0], run.book.flows
+    end_flow = flows.offsets[group.bond[lane] + 1]
     if level.payment != 0.0:
-        repaid = repaid_share(flows, level.next_flow - 1, grid.end_flow)
-        slices[0].payment[lane] += group.repayment_extra[lane] * repaid
-    face = face_share(flows, level.next_flow, grid.end_flow)
-    extra = group.exercise_extra[lane] * face
-    recovery = (
-        100.0 * face * run.terms.recovery_rates[grid.bond] * (level.day >= grid.first_decision)
-    )
+        repaid = repaid_share(flows, level.next_flow - 1, end_flow)
+        slices[0].payment[lane] += group.on_repayment[lane] * repaid
+    extra = group.on_exercise[lane] * face_share(flows, level.next_flow, end_flow)
     for cut in range(len(slices)):
-        now = slices[cut]
-        now.exercise_extra[lane], now.recovery[lane] = extra, recovery
         for side in range(2):
-            now.amount[side, lane] += extra
-            now.daily_growth[side, lane] += recovery / DAYS_PER_YEAR
+            slices[cut].amount[side, lane] += extra
 
 
 @lean_inline
 def _fill_rights(run: Run, lane: int, side: int, right: Any, days: float, slices: Records) -> None:
-    group = run.work.group[0]
     for cut in range(len(slices)):
         now, row = slices[cut], row_in_force(right, cut * days)
-        if row < 0:
-            continue
-        price, accrued = price_and_accrued(right, cut * days)
-        now.amount[side, lane] = price + accrued
-        if group.kind & HAS_RESETS and run.terms.rights[side].floating_row[row] >= 0:
-            now.amount[side, lane], now.reset_accrued[lane] = price, accrued
-        # A floating or make-whole amount moves with the bond, and so has next to no carry.
-        has_carry = cut > 0
-        if group.kind & (HAS_NODE_AMOUNTS | HAS_RESETS):
-            has_carry &= run.terms.rights[side].floating_row[row] < 0
-        if (
-            group.kind & HAS_MAKE_WHOLE
-            and side == CALL
-            and run.terms.rights[CALL].is_make_whole[row]
-        ):
-            notice_days = run.terms.rights[CALL].delay_days[row]
-            due = now.day[lane] + notice_days
-            piece = run.pieces[piece_on(run.pieces, group.first_piece[lane], due)]
-            notice_variance = own_variance(piece, run.dynamics, due, group.origin[lane])
-            notice_variance -= now.variance[lane]
-            now.is_make_whole[lane], now.notice_variance[lane] = 1.0, notice_variance
-            now.daily_variance[lane] = notice_variance / max(notice_days, 1)
-        elif has_carry:
-            now.daily_growth[side, lane] = right.daily_accrual + price * right.price_growth
+        if row >= 0:
+            price, accrued = price_and_accrued(right, cut * days)
+            now.amount[side, lane] = price + accrued
+            if cut > 0:
+                now.daily_growth[side, lane] = right.daily_accrual + price * right.price_growth
+            terms.fill_right(run, lane, side, row, (price, accrued), now)
 
 
 @lean_helper
-def lay_out_steps(
-    plan: Grids, dynamics: Dynamics, group: Any, tables: tuple[Records, Records], is_even: bool
-) -> None:
+def lay_out_steps(run: Run, is_even: bool) -> None:
     """Fill the steps of the refinement ``group.substeps``. The centred tree is not ``is_even``."""
-    slices, steps = tables
+    plan, dynamics, group = run.plan, run.dynamics, run.work.group[0]
+    slices, steps = run.work.slices, run.work.steps
     group.repeats = 1 if group.kind & HAS_SUBSTEPS else group.substeps
     group.stride = group.cuts * group.repeats // group.substeps
     group.step_count = (group.slice_count - 1) // group.stride
@@ -211,7 +163,6 @@ def lay_out_steps(
         fill(step.variance, variance)
         fill(step.drift, drift)
         if index == group.step_count:
-            fill(step.recovery, 0.0)
             break
         if is_even and index * group.stride % group.cuts == 0:
             coarse = spacing * math.floor(math.exp(_LOG_OF_TWO * lanes_of(now.coarsenings)) + 0.5)
@@ -227,8 +178,8 @@ def lay_out_steps(
             spread,
         )
         store_bond(step.discount, bond)
-        if group.kind & HAS_DEFAULT:
-            fill(step.recovery, _recovery_at_ends(now, later, spread))
+        fill(step.payment, lanes_of(later.payment))
+        terms.fill_step(group, step, now, later)
         move_variance = (later_variance - variance) * (1.0 / group.repeats)
         fill(step.move_spacing, spacing)
         fill(step.move_variance, move_variance)
@@ -237,14 +188,3 @@ def lay_out_steps(
         if not dynamics.is_lognormal:
             drift += bond.loading * variance
         variance = later_variance
-
-
-@lean_inline
-def _recovery_at_ends(now: Any, later: Any, spread: Lanes) -> Lanes:
-    """Return the amount that, paid at both ends of a step, is worth the step's recovery.
-
-    It is the trapezoid's times tanh(x)/x, which makes it exact at the curve's own forward rate.
-    """
-    years = (lanes_of(later.day) - lanes_of(now.day)) * (1.0 / DAYS_PER_YEAR)
-    x = 0.5 * (lanes_of(now.log_discount) - lanes_of(later.log_discount) + spread * years)
-    return 0.5 * years * lanes_of(now.recovery) * (15.0 + x * x) / (15.0 + 6.0 * x * x)

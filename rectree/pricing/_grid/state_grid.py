@@ -41,7 +41,7 @@ def choose_band(dynamics: Dynamics, grid: Any, levels: Records, last_pay_day: in
     grid.centre = 1.0 - deviations / width
     density = _nodes_per_deviation(grid, levels)
     # Only grids of one size share a group, so rare kinds of grid have fewer sizes.
-    is_rare = grid.refinement > 1 or grid.has_make_whole
+    is_rare = grid.refinement > 1 or grid.is_rare
     node_count, sizes = _MIN_NODES, _RARE_SIZES_A_DOUBLING if is_rare else _SIZES_A_DOUBLING
     while node_count < width * density:
         node_count = _next_size(node_count, sizes)

@@ -2,25 +2,20 @@
 
 import copy
 import threading
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.errors import InputError
-from rectree.bonds import ResolvedBook, has_resets
+from rectree.bonds import ResolvedBook, of_last_rows
 from rectree.market import DAYS_PER_YEAR, Curve
-from rectree.models import Dynamics, ShortRateModel, shared_horizon
-from rectree.pricing._engine import Extras
-from rectree.pricing._grid import terms_of
-from rectree.pricing._solve.flows import Certain, add_certain_payments, projected_payments
-from rectree.pricing._solve.frictions import Asked, holders_prices
-from rectree.pricing._solve.markets import fit_markets
+from rectree.models import ShortRateModel, shared_horizon
+from rectree.pricing._solve.on_curve import LeftToCurve, add_on_curve
 from rectree.pricing._solve.volatilities import volatilities_of
-
-_LATE_SHARE = 0.7  # of a life; a perpetual's last reset is later than this
-_LONGEST_ROLL_DAYS = 6  # of a par call date that is not a business day
+from rectree.pricing._terms import solver_hooks as terms
+from rectree.pricing._tree.records import Tables
+from rectree.pricing._valuations import Exercises, Valuations, fit_markets
 
 
 class Batch:
@@ -36,25 +31,20 @@ class Batch:
         row_volatilities: Floats | None = None,
     ) -> None:
         self.row_volatilities = row_volatilities
-        self.book, self.terms, self.lattice = book, terms_of(book), lattice
+        self.book, self.lattice, rights = book, lattice, (book.calls, book.puts)
+        self.tables = Tables(
+            book.flows, rights, book.clocks, book.clock_sums, terms.tables_of(book)
+        )
         self.cancelled = cancelled or threading.Event()
-        self.has_calls, self.has_puts, self.floats = (
-            table.offsets[1:] > table.offsets[:-1]
-            for table in (book.calls, book.puts, book.floating)
-        )
-        self.last_days = _of_last_rows(book.flows.pay_day, book.flows.offsets)
-        self.end_days = self.last_days  # up to which the model must fit the curve
-        if len(book.par_bonds.pay_day):
-            par_days = _of_last_rows(book.par_bonds.pay_day, book.par_bonds.offsets)
-            self.end_days = np.maximum(self.last_days, par_days)
-        frictions = book.frictions
-        # The bonds whose price is not simply the value of their promises.
-        self.is_adjusted = book.is_perpetual | (
-            frictions.default_intensity + frictions.call_cost + frictions.discount_tax_rate > 0.0
-        )
+        self.last_days = of_last_rows(book.flows.pay_day, book.flows.offsets)
+        self.end_days = terms.end_days(book, self.last_days)  # up to which the model must fit
+        self.has_other_options = terms.have_other_options(book)
+        self.idle_calls, self.idle_spreads = terms.idle_calls(book, self.last_days)
+        self.has_idle_calls = np.count_nonzero(self.idle_calls) > 0
+        self.is_adjusted = terms.are_adjusted(book)
         self.has_adjusted = np.count_nonzero(self.is_adjusted) > 0
-        # A put or a fixing after the last call is still valued a notice period ahead.
-        delays = (side.delay_days for side in self.terms.rights)
+        # A decision after the last call is still valued a notice period ahead.
+        delays = (side.delay_days for side in rights)
         ahead_days = max((int(days.max()) for days in delays if len(days)), default=0)
         self.horizon_days = shared_horizon(int(self.end_days.max(initial=0)) + ahead_days)
         self._fit(curve, model)
@@ -72,7 +62,7 @@ class Batch:
         self.markets = fit_markets(((model, curve),), self.horizon_days)
         self.dynamics, self.reach_days = self.markets.dynamics, int(self.markets.reach_days[0])
         self.volatilities = volatilities_of(self)
-        self.cut_short: set[int] = set()  # perpetuals whose cut-off is too near for some price
+        self.need_longer_horizon: set[int] = set()  # the bonds for which some price has shown it
 
     def why_out_of_reach(self, bond: int) -> str:
         """Say why the model cannot be fitted for as long as a bond runs."""
@@ -82,82 +72,44 @@ class Batch:
             return str(error)
         raise ValueError(f"bond {bond} is within the model's reach")
 
-    def curve_prices(self, bonds: Ints, spreads: Floats, taxed_at: Floats | None = None) -> Floats:
-        """Return the dirty prices of the scheduled payments alone."""
+    def valuations(self, bonds: Ints, spreads: Floats) -> Valuations:
+        """Ask for bonds in the batch's own market."""
+        return Valuations.of(self.markets, bonds, spreads)
+
+    def have_no_value(self, asked: Valuations) -> Flags:
         if not self.has_adjusted:
-            return self._on_curve(bonds, spreads, Extras.none(len(bonds)))[0][:, 0]
-        prices, _ = holders_prices(
-            self.book,
-            self.dynamics.log_discount,
-            Asked(bonds, 0 * bonds, spreads, taxed_at),
-            lambda some, spreads, extras: self._on_curve(bonds[some], spreads, extras),
-            lambda values, _: values[:, 0],
-        )
-        return prices[:, 0]
+            return np.zeros(len(asked.bonds), bool)
+        return terms.have_no_value(terms.issuers_terms(self.book, asked))
 
-    def _on_curve(self, bonds: Ints, spreads: Floats, extras: Extras) -> tuple[Floats, Flags]:
-        prices, never = np.zeros((len(bonds), 1)), np.zeros(len(bonds), bool)
-        ends = self.book.flows.offsets[bonds + 1], never, self.last_days[bonds].astype(np.float64)
-        certain = Certain(bonds, 0 * bonds, spreads, *ends, extras.on_repayment)
-        add_certain_payments(prices, certain, self.book, self.dynamics.log_discount)
-        return prices, never
+    def left_to_curve(self, bonds: Ints, first_rows: Ints, first_days: Floats) -> LeftToCurve:
+        """Leave all but the payments of some bonds, from those rows and after those days."""
+        ends = self.book.flows.offsets[1:].copy(), self.last_days.copy()
+        left = LeftToCurve(self.book.settlement_day, *ends, np.ones(len(self.last_days), bool))
+        left.end_rows[bonds], left.end_days[bonds] = first_rows, first_days
+        left.is_everything[bonds] = False
+        return left
 
-    def payments(self, dynamics: Dynamics) -> Floats:
-        return projected_payments(self.book, dynamics.log_discount)
+    def add_on_curve(self, values: Floats, asked: Valuations, left: LeftToCurve) -> None:
+        tables, dynamics = (self.tables.flows, self.tables.terms), asked.markets.dynamics
+        add_on_curve(values, asked.for_kernel(), left, tables, dynamics.log_discount)
 
-    @cached_property
-    def has_clipped_coupons(self) -> Flags:
-        """Flag the bonds whose coupons need a tree: they are bounded, or they reset."""
-        if not len(self.book.par_bonds.pay_day):
-            return self.has_bounded_coupons
-        return self.has_bounded_coupons | has_resets(self.book)
+    def curve_prices(self, asked: Valuations) -> Floats:
+        """Return the dirty prices of the scheduled payments alone."""
+        ends = self.book.flows.offsets[1:], self.last_days, self.last_days >= 0
+        left = LeftToCurve(self.book.settlement_day, *ends)
 
-    @cached_property
-    def last_choice_days(self) -> Ints:
-        """Return the last day on which anything about each bond depends on rates."""
-        days = [_of_last_rows(side.last_day, side.offsets) for side in self.terms.rights]
-        return np.where(self.floats, self.last_days, np.maximum(*days))
+        def promised(each: Valuations) -> tuple[Floats, Flags]:
+            values = np.zeros((len(each.bonds), 1))
+            self.add_on_curve(values, each, left)
+            return values, np.zeros(len(values), bool)
 
-    @cached_property
-    def is_callable_late(self) -> Flags:
-        calls = self.book.calls
-        return _of_last_rows(calls.last_day, calls.offsets) > _LATE_SHARE * self.last_days
+        if not self.has_adjusted:
+            return promised(asked)[0][:, 0]
+        return terms.holders_values(self.book, asked, promised, lambda v, _: v[:, 0])[0][:, 0]
 
-    @cached_property
-    def has_bounded_coupons(self) -> Flags:
-        floating = self.book.floating
-        if not len(floating.pay_day):
-            return self.floats
-        return (
-            _counts(np.isfinite(floating.floor) | np.isfinite(floating.cap), floating.offsets) > 0
-        )
+    def payments(self) -> Floats:
+        """Return the amount of each row of `CashFlows`, were rates to follow today's forwards."""
+        return terms.projected_payments(self.book, self.dynamics.log_discount)
 
-    @cached_property
-    def idle_make_wholes(self) -> Ints:
-        """Count each bond's leading calls that are never used at an OAS from their spread up.
-
-        At such an OAS, to wait for the par call, or for maturity, costs the issuer less than the
-        make-whole amount. That needs the par call to exist, and no put to come before it.
-        Nor may a recovery raise the bond's value.
-        """
-        calls, puts, end_days = self.book.calls, self.book.puts, self.book.make_wholes.end_day
-        if not np.count_nonzero(end_days):
-            return np.zeros(len(end_days), np.int64)
-        counts = _counts(calls.is_make_whole, calls.offsets)
-        following = calls.offsets[:-1] + counts
-        par_call_days = np.append(calls.first_day + calls.delay_days, 0)[following]
-        has_par_call = following < calls.offsets[1:]
-        has_par_call &= np.abs(par_call_days - end_days) <= _LONGEST_ROLL_DAYS
-        puts_first = self.has_puts & (np.append(puts.first_day, 0)[puts.offsets[:-1]] < end_days)
-        counts *= self.book.frictions.recovery_rate == 0.0
-        return counts * ((has_par_call | (end_days == self.last_days)) & ~puts_first)
-
-
-def _counts(flags: Flags, offsets: Ints) -> Ints:
-    return np.diff(np.concatenate(([0], np.cumsum(flags)))[offsets])
-
-
-def _of_last_rows(column: Ints, offsets: Ints) -> Ints:
-    """Return each bond's last entry, or 0 if it has none."""
-    ends = offsets[1:]
-    return column[ends - 1] * (ends > offsets[:-1]) if len(column) else 0 * ends
+    def no_exercises(self) -> Exercises:
+        return np.zeros((len(self.book.calls.price), 2)), np.zeros((len(self.book.puts.price), 2))

@@ -14,32 +14,33 @@ _NEAREST_DAYS = 7  # decisions closer than this share a swaption, and so do thos
 _SHORTEST_SPAN_DAYS, _LONGEST_SPAN_DAYS = 30, 183
 
 
-def expiries_of(book: ResolvedBook, maturity_days: Ints, fixings_count: Flags) -> Expiries:
-    """List them. ``fixings_count`` flags the bonds whose coupons have a cap or a floor."""
-    rows = len(book.calls.price) + len(book.puts.price) + len(book.floating.pay_day)
+def expiries_of(
+    book: ResolvedBook, maturity_days: Ints, others: tuple[Ints, Ints, Flags]
+) -> Expiries:
+    """List them. ``others`` are the days that the terms add to those of the rights."""
+    rows = len(book.calls.price) + len(book.puts.price) + len(others[1])
     room = rows + int((maturity_days // _LONGEST_SPAN_DAYS + 6).sum())
     offsets = np.zeros(len(maturity_days) + 1, np.int64)
     expiries = Expiries(offsets, np.empty(room, np.int64), maturity_days)
-    fixings = book.floating.offsets, book.floating.start_day, fixings_count
-    _list_expiries(book.calls, book.puts, fixings, expiries)
+    _list_expiries(book.calls, book.puts, others, expiries)
     return expiries._replace(days=expiries.days[: offsets[-1]])
 
 
 @lean_kernel
 def _list_expiries(
-    calls: Rights, puts: Rights, fixings: tuple[Ints, Ints, Flags], expiries: Expiries
+    calls: Rights, puts: Rights, others: tuple[Ints, Ints, Flags], expiries: Expiries
 ) -> None:
-    (fixing_offsets, fixing_days, fixings_count), count = fixings, 0
+    (other_offsets, other_days, others_count), count = others, 0
     for bond, maturity_day in enumerate(expiries.maturity_days):
         call, put = calls.offsets[bond], puts.offsets[bond]
-        fixing, fixing_end = fixing_offsets[bond], fixing_offsets[bond + fixings_count[bond]]
+        other, other_end = other_offsets[bond], other_offsets[bond + others_count[bond]]
         day, earliest, latest = 0, 1, maturity_day - 1
         while True:
             call, next_call = _next_decision(calls, call, calls.offsets[bond + 1], day, earliest)
             put, next_put = _next_decision(puts, put, puts.offsets[bond + 1], day, earliest)
-            while fixing < fixing_end and fixing_days[fixing] < earliest:
-                fixing += 1
-            day = min(next_call, next_put, fixing_days[fixing] if fixing < fixing_end else _NEVER)
+            while other < other_end and other_days[other] < earliest:
+                other += 1
+            day = min(next_call, next_put, other_days[other] if other < other_end else _NEVER)
             if day > latest:
                 break
             expiries.days[count], count = day, count + 1

@@ -9,10 +9,11 @@ from rectree._support.limits import MAX_SPREAD_BP, MIN_SPREAD_BP
 from rectree.market import DAYS_PER_YEAR
 from rectree.pricing._settings import COMPOUNDINGS_A_YEAR
 from rectree.pricing._solve.batch import Batch
-from rectree.pricing._solve.valuations import Moved, Prices
-from rectree.pricing._solve.valuer import Valuer
+from rectree.pricing._solve.pricer import Pricer
+from rectree.pricing._terms import solver_hooks as terms
+from rectree.pricing._valuations import BP, Prices, Valuations
 
-BP = 1e-4
+_FIRST_GUESS = 100 * BP
 _LOWEST, _HIGHEST = MIN_SPREAD_BP * BP, MAX_SPREAD_BP * BP
 # Residuals are in the log of the dirty price.
 _ROUGH_RESIDUAL = 1e-4
@@ -21,9 +22,9 @@ _UNCHECKED_STEP = 0.2 * BP  # the longest last step that is taken on trust
 _MAX_ITERATIONS = 120
 
 
-def first_guesses(batch: Batch, bonds: Ints, spreads: Floats, market_prices: Floats) -> Floats:
+def first_guesses(spreads: Floats, market_prices: Floats) -> Floats:
     """Return the spreads that are given, and where to begin the search for the others."""
-    return np.where(np.isnan(market_prices), spreads, 0.01)
+    return np.where(np.isnan(market_prices), spreads, _FIRST_GUESS)
 
 
 def is_at_limit(spread: float) -> bool:
@@ -31,30 +32,28 @@ def is_at_limit(spread: float) -> bool:
 
 
 def solve_spreads(
-    valuer: Valuer, chosen: Ints, dirty_prices: Floats, guesses: Floats
+    pricer: Pricer, bonds: Ints, dirty_prices: Floats, guesses: Floats
 ) -> tuple[Floats, Prices, Flags]:
     """Return the spreads, the prices at them, and which were solved.
 
     Where no spread gives the price, the results are those at the limit that comes nearest.
     """
-    years = valuer.batch.last_days[valuer.bonds[chosen]] / DAYS_PER_YEAR
+    batch, years = pricer.batch, pricer.batch.last_days[bonds] / DAYS_PER_YEAR
     spreads, slopes = guesses.copy(), -years / (1.0 + 0.1 * years)
-    prices = Prices.blank(len(chosen))
+    prices, asked = Prices.blank(len(bonds)), batch.valuations(bonds, spreads)
+    asked = asked._replace(held_at=dirty_prices)  # and the search moves its spreads in place
 
     def rough(active: Ints) -> Floats:
-        return valuer.dirty_prices(chosen[active], spreads[active], None, 1, dirty_prices[active])
+        return pricer.dirty_prices(asked.only(active), 1)
 
     def exact(active: Ints) -> Floats:
-        prices.assign(
-            active, valuer.price(chosen[active], spreads[active], None, dirty_prices[active])
-        )
+        prices.assign(active, pricer.price(asked.only(active)))
         return prices.dirty[active]
 
-    if (costs := valuer.batch.book.frictions.call_cost[valuer.bonds[chosen]]).any():
-        # As the spread falls, the price may rise past the call's and sink back to it. A price that
-        # is lower by the cost lies on the falling side alone, and the search goes on from there.
-        lower = np.maximum(dirty_prices - costs, 0.5 * dirty_prices)
-        _search(rough, lower, spreads, slopes, _ROUGH_RESIDUAL, True, np.flatnonzero(costs))
+    if batch.has_adjusted:
+        targets = terms.first_targets(batch.book, bonds, dirty_prices)
+        if len(some := np.flatnonzero(~np.isnan(targets))):
+            _search(rough, targets, spreads, slopes, _ROUGH_RESIDUAL, True, some)
     _search(rough, dirty_prices, spreads, slopes, _ROUGH_RESIDUAL, True)
     is_solved = _search(exact, dirty_prices, spreads, slopes, _FINAL_RESIDUAL, False)
     prices.dirty[is_solved] = dirty_prices[is_solved]
@@ -124,23 +123,23 @@ class SpreadQuotes:
         self._batch, self._periods = batch, COMPOUNDINGS_A_YEAR[compounding]
         self.is_compounded = self._periods > 0
 
-    def spreads(self, bonds: Ints, oas_bp: Floats, moved: Moved | None = None) -> Floats:
+    def spreads(self, bonds: Ints, oas_bp: Floats) -> Floats:
         if not self._periods:
             return oas_bp * BP
-        return self._periods * np.log1p(oas_bp * BP / self._scale(bonds, moved))
+        return self._periods * np.log1p(oas_bp * BP / self._scale(bonds))
 
     def oas_bp(self, bonds: Ints, spreads: Floats) -> Floats:
         if not self._periods:
             return spreads / BP
         return self._scale(bonds) * np.expm1(spreads / self._periods) / BP
 
-    def held(
-        self, bonds: Ints, spreads: Floats, moved: Moved, shifts_bp: Floats | float = 0.0
-    ) -> Floats:
-        """Return the spreads that have the same quotes in other markets, plus ``shifts_bp``."""
+    def held(self, asked: Valuations, shifts_bp: Floats | float = 0.0) -> Valuations:
+        """Make today's spreads keep their quotes in other markets, and add ``shifts_bp``."""
         if not self._periods:
-            return spreads + shifts_bp * BP
-        return self.spreads(bonds, self.oas_bp(bonds, spreads) + shifts_bp, moved)
+            return asked._replace(spreads=asked.spreads + shifts_bp * BP)
+        oas_bp = self.oas_bp(asked.bonds, asked.spreads) + shifts_bp
+        spreads = self._periods * np.log1p(oas_bp * BP / self._scale(asked.bonds, asked))
+        return asked._replace(spreads=spreads)
 
     def oas_slopes(self, bonds: Ints, spreads: Floats) -> Floats:
         """Return the change of a spread's quote with the last payment's log discount factor."""
@@ -149,7 +148,10 @@ class SpreadQuotes:
         years = self._batch.last_days[bonds] / DAYS_PER_YEAR
         return -self.oas_bp(bonds, spreads) * BP / (self._periods * years)
 
-    def _scale(self, bonds: Ints, moved: Moved | None = None) -> Floats:
-        days, (dynamics, origins) = self._batch.last_days[bonds], moved or (self._batch.dynamics, 0)
+    def _scale(self, bonds: Ints, moved: Valuations | None = None) -> Floats:
+        days = self._batch.last_days[bonds]
+        dynamics, origins = (
+            (moved.markets.dynamics, moved.origins) if moved else (self._batch.dynamics, 0)
+        )
         zero_rates = -dynamics.log_discount[origins + days] * DAYS_PER_YEAR / days
         return self._periods * np.exp(zero_rates / self._periods)

@@ -7,28 +7,15 @@ import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.findings import Code, Finding, Findings
-from rectree._support.limits import MAX_SPREAD_BP, MAX_TREE_NODES, MIN_SPREAD_BP
+from rectree._support.limits import MAX_SPREAD_BP, MIN_SPREAD_BP
 from rectree.pricing._solve.batch import Batch
-from rectree.pricing._solve.cut_off import add_cut_off_errors
-from rectree.pricing._solve.frictions import is_past_de_minimis
-from rectree.pricing._solve.oas import BP, first_guesses, is_at_limit, solve_spreads
-from rectree.pricing._solve.valuations import Counted, Layout, Moved, Prices
-from rectree.pricing._solve.valuer import Valuer
+from rectree.pricing._solve.oas import first_guesses, is_at_limit, solve_spreads
+from rectree.pricing._solve.pricer import Counted, Layout, Pricer
+from rectree.pricing._solve.pricers import pricer_for
+from rectree.pricing._terms import solver_hooks as terms
+from rectree.pricing._valuations import BP, Markets, Prices, Valuations
 
 _MAX_REFINEMENT_FOR_A_SIGN = 4  # an option's value of the wrong sign gets so many more chances
-_LEAST_JUMP = 0.005  # points
-_TOO_VOLATILE = (
-    "the model's volatility is too high for so long a bond. Check the volatility, or raise the "
-    "mean reversion"
-)
-_TOO_LARGE = (
-    f"the centred tree of this bond would be above the limit of {MAX_TREE_NODES:,} nodes. Use the "
-    "alternating lattice"
-)
-_ENDLESS = (
-    "a perpetual's coupons have no finite value, unless the curve's last forward rate plus the "
-    "spread of {:g} bp is above 0"
-)
 _NO_VALUE = (
     "the bond has no finite, positive value at a spread of {:g} bp. Check the spread, the coupons "
     "and the model"
@@ -42,56 +29,45 @@ _WRONG_SIGN = (
 class Solution(NamedTuple):
     """Bonds whose refinement has ended, with the grids on which to bump them."""
 
-    valuer: Valuer
-    chosen: Ints
+    pricer: Pricer
+    bonds: Ints
     spreads: Floats
     prices: Prices
-
-    @property
-    def bonds(self) -> Ints:
-        return self.valuer.bonds[self.chosen]
 
     def only(self, kept: Flags) -> "Solution":
         if np.count_nonzero(kept) == len(kept):
             return self
-        prices = Prices._make(column[kept] for column in self.prices)
-        return Solution(self.valuer, self.chosen[kept], self.spreads[kept], prices)
+        return Solution(self.pricer, self.bonds[kept], self.spreads[kept], self.prices.only(kept))
+
+    def valuations(self) -> Valuations:
+        return self.pricer.batch.valuations(self.bonds, self.spreads)
+
+    def moved(self, indexes: Ints, markets: Markets, market: Ints) -> Valuations:
+        """Ask for some of the bonds, which may repeat, at their spreads in other markets."""
+        return Valuations.of(markets, self.bonds[indexes], self.spreads[indexes], market)
 
     def option_values(self) -> Floats:
         """Return the bullet less the price, given the sign that the bond's rights allow.
 
         A right can move the price only one way, and not at all if it is never used.
         """
-        valuer, prices = self.valuer, self.prices
+        pricer, prices = self.pricer, self.prices
         option = np.where(prices.is_exercised, prices.bullet - prices.dirty, 0.0)
-        option = np.where(valuer.has_puts[self.chosen], option, np.maximum(option, 0.0))
-        return np.where(valuer.has_calls[self.chosen], option, np.minimum(option, 0.0))
+        option = np.where(pricer.has_puts[self.bonds], option, np.maximum(option, 0.0))
+        return np.where(pricer.has_calls[self.bonds], option, np.minimum(option, 0.0))
 
-    def wakes_make_whole(self, spreads: Floats) -> Flags:
-        """Flag the bonds that at ``spreads`` may use a make-whole call that their grids omit."""
-        return _wakes_make_whole(self.valuer, self.chosen, spreads)
-
-    def reprice(
-        self, indexes: Ints, spreads: Floats, moved: Moved, grids: int | None = None
-    ) -> Floats:
-        """Return dirty prices at other spreads and in other markets. ``indexes`` may repeat.
-
-        They are on the grids of the price, unless the spread wakes a make-whole call.
-        """
-        valuer, chosen = self.valuer, self.chosen[indexes]
-        wakes = _wakes_make_whole(valuer, chosen, spreads)
-        may_diverge = valuer.batch.has_adjusted
-        if may_diverge and not (kept := ~valuer.diverges(chosen, spreads, moved)).all():
-            prices, part = np.full(len(chosen), np.nan), moved.of(kept)
-            prices[kept] = self.reprice(indexes[kept], spreads[kept], part, grids)
-            return prices
-        if not wakes.any():
-            return valuer.dirty_prices(chosen, spreads, moved, grids)
-        prices = np.empty(len(chosen))
-        bonds, positions = np.unique(valuer.bonds[chosen[wakes]], return_inverse=True)
-        whole = Valuer(valuer.batch, bonds, Layout("alternating", Counted.ALL))
-        for each, some, own in ((valuer, ~wakes, chosen[~wakes]), (whole, wakes, positions)):
-            prices[some] = each.dirty_prices(own, spreads[some], moved.of(some), grids)
+    def reprice(self, asked: Valuations) -> Floats:
+        """Return dirty prices on the solution's grids, unless a spread needs a call they omit."""
+        pricer, batch = self.pricer, self.pricer.batch
+        has_value = ~batch.have_no_value(asked)
+        needs_calls = pricer.needs_idle_calls(asked.bonds, asked.spreads) & has_value
+        if (is_usual := has_value & ~needs_calls).all():
+            return pricer.dirty_prices(asked)
+        prices = np.full(len(has_value), np.nan)
+        prices[is_usual] = pricer.dirty_prices(asked.only(is_usual))
+        if len(bonds := np.unique(asked.bonds[needs_calls])):
+            whole = pricer_for(batch, bonds, Layout("alternating", Counted.ALL))
+            prices[needs_calls] = whole.dirty_prices(asked.only(needs_calls))
         return prices
 
 
@@ -132,19 +108,19 @@ def solutions(
         for bond in work.bonds[is_unfitted].tolist():
             findings.fail(bond, unfitted[bond])
         work = work.only(~is_unfitted)
-    pending = [work._replace(spreads=first_guesses(batch, *work[1:]))]
+    pending = [work._replace(spreads=first_guesses(work.spreads, work.market_prices))]
     while pending:
         work = pending.pop()
         if not len(work.bonds):
             continue
-        valuer = Valuer(batch, work.bonds, work.layout)
-        if work.layout.lattice == "centred" and (needs_even := valuer.needs_even_nodes()).any():
-            pending += [work.only(~needs_even), work.only(needs_even, lattice="alternating")]
+        pricer = pricer_for(batch, work.bonds, work.layout)
+        if np.count_nonzero(is_handed_on := pricer.needs_default_lattice()):
+            pending += [work.only(~is_handed_on), work.only(is_handed_on, lattice="alternating")]
             continue
-        found, faults = _solve(valuer, work)
+        found, faults = _solve(pricer, work)
         work = work._replace(spreads=found.spreads)
-        wakes = _wakes_make_whole(valuer, found.chosen, found.spreads)
-        is_sound = ~wakes
+        needs_calls = pricer.needs_idle_calls(work.bonds, found.spreads)
+        is_sound = ~needs_calls
         if faults:
             is_sound[list(faults.errors)] = False
         _add_bullets(found, is_sound, tolerance)
@@ -153,89 +129,68 @@ def solutions(
         needs_more = is_sound & found.prices.needs_finer_grids(tolerance)
         needs_more |= has_wrong_sign & (work.layout.refinement < _MAX_REFINEMENT_FOR_A_SIGN)
         if np.count_nonzero(needs_more):
-            needs_more &= valuer.can_refine()
+            needs_more &= pricer.can_refine(work.bonds)
             pending.append(work.only(needs_more, refinement=2 * work.layout.refinement))
-        if np.count_nonzero(wakes):
-            pending.append(work.only(wakes, counted=Counted.ALL, refinement=1))
+        if np.count_nonzero(needs_calls):
+            pending.append(work.only(needs_calls, counted=Counted.ALL, refinement=1))
         for index in (has_wrong_sign & ~needs_more).nonzero()[0].tolist():
             sizes = excess[index], found.prices.error[index]
             faults.fail(index, Code.NO_SOLUTION.on("option_value", _WRONG_SIGN, *sizes))
         if faults:
-            faults.forget(wakes.nonzero()[0])
+            faults.forget(needs_calls.nonzero()[0])
             findings.add(faults, work.bonds)
         yield found.only(is_sound & ~needs_more & ~has_wrong_sign)
 
 
-def _wakes_make_whole(valuer: Valuer, chosen: Ints, spreads: Floats) -> Flags:
-    if not np.count_nonzero(valuer.skips_make_whole):
-        return np.zeros(spreads.shape, bool)
-    make_whole_spreads = valuer.batch.book.make_wholes.spread[valuer.bonds[chosen]]
-    return valuer.skips_make_whole[chosen] & (spreads < make_whole_spreads)
-
-
-def _solve(valuer: Valuer, work: _Work) -> tuple[Solution, Findings]:
+def _solve(pricer: Pricer, work: _Work) -> tuple[Solution, Findings]:
     """Return all the bonds, and by position why any has no price."""
-    count, market_prices, is_quoted = (
-        len(work.bonds),
-        work.market_prices,
-        ~np.isnan(work.market_prices),
-    )
-    spreads, is_solved = work.spreads.copy(), ~is_quoted
-    is_too_volatile, is_too_large = valuer.is_too_volatile(), valuer.is_too_large()
-    is_possible = ~(is_too_volatile | is_too_large)
-    given = (is_possible & is_solved).nonzero()[0]
-    if len(given) == count:  # which spares one bond the cost of gathering
-        prices = valuer.price(given, spreads)
+    batch, (_, bonds, spreads, market_prices) = pricer.batch, work
+    faults, is_quoted = Findings(pricer.refusals()), ~np.isnan(market_prices)
+    asked, is_solved = batch.valuations(bonds, spreads := spreads.copy()), ~is_quoted
+    if not faults and not np.count_nonzero(is_quoted):  # which spares one bond some gathering
+        prices = pricer.price(asked)
     else:
-        prices = Prices.blank(count)
-        if len(given):
-            prices.assign(given, valuer.price(given, spreads[given]))
-        if len(chosen := (is_possible & is_quoted).nonzero()[0]):
-            solved = solve_spreads(valuer, chosen, market_prices[chosen], spreads[chosen])
-            spreads[chosen], is_solved[chosen] = solved[0], solved[2]
-            prices.assign(chosen, solved[1])
-
-    faults, book = Findings(), valuer.batch.book
-    if valuer.batch.has_adjusted:
-        add_cut_off_errors(prices, valuer, np.arange(count), spreads)
-        is_taxed = is_possible & is_solved & is_past_de_minimis(book, work.bonds, market_prices)
-        if len(chosen := is_taxed.nonzero()[0]):
-            fresh = valuer.dirty_prices(chosen, spreads[chosen], grids=2)
-            is_same = is_past_de_minimis(book, work.bonds[chosen], fresh)
-            is_same |= np.abs(fresh - prices.dirty[chosen]) < _LEAST_JUMP
-            prices.other_price[chosen] = np.where(is_same, np.nan, fresh)
+        prices, is_possible = Prices.blank(len(bonds)), ~faults.flags(len(bonds))
+        if len(given := (is_possible & is_solved).nonzero()[0]):
+            prices.assign(given, pricer.price(asked.only(given)))
+        if len(some := (is_possible & is_quoted).nonzero()[0]):
+            solved = solve_spreads(pricer, bonds[some], market_prices[some], spreads[some])
+            spreads[some], is_solved[some] = solved[0], solved[2]
+            prices.assign(some, solved[1])
+    if batch.has_adjusted:
+        pricer.add_horizon_errors(asked, prices)
+        quoted = np.where(is_solved, market_prices, np.nan)
+        prices.other_price[:] = terms.other_prices(
+            batch.book, asked, quoted, lambda each: pricer.dirty_prices(each, 2)
+        )
 
     is_priced = is_solved & np.isfinite(prices.dirty + prices.error) & (prices.dirty > 0.0)
     for index in (~is_priced).nonzero()[0].tolist():
-        if not is_possible[index]:
-            cause = _TOO_VOLATILE if is_too_volatile[index] else _TOO_LARGE
-            faults.fail(index, Code.NO_SOLUTION.on("maturity", cause))
-        elif is_solved[index] and valuer.diverges(np.array([index]), spreads[[index]])[0]:
-            faults.fail(index, Code.NO_SOLUTION.on("maturity", _ENDLESS, spreads[index] / BP))
+        if is_solved[index] and batch.have_no_value(asked.only(np.array([index])))[0]:
+            faults.fail(index, terms.why_no_value(spreads[index]))
         elif is_quoted[index] and np.isfinite(prices.dirty[index]):
-            accrued = valuer.batch.book.accrued[work.bonds[index]]
+            accrued = batch.book.accrued[bonds[index]]
             clean, nearest = market_prices[index] - accrued, prices.dirty[index] - accrued
             faults.fail(index, _no_spread(clean, nearest, spreads[index]))
         else:
             faults.fail(index, Code.NO_SOLUTION.on("oas_bp", _NO_VALUE, spreads[index] / BP))
-    return Solution(valuer, np.arange(count), spreads, prices), faults
+    return Solution(pricer, bonds, spreads, prices), faults
 
 
 def _add_bullets(found: Solution, is_sound: Flags, tolerance: float) -> None:
     """Find the dirty prices without calls and puts, at the same spreads."""
-    valuer, (dirty, error, *_, bullet, other_price), bonds = found.valuer, found.prices, found.bonds
-    batch, has_rights = valuer.batch, valuer.has_calls | valuer.has_puts
-    is_clipped = batch.has_clipped_coupons[bonds]
-    bullet[:] = dirty
-    on_curve = (has_rights & ~is_clipped).nonzero()[0]
-    taxed_at = None
+    pricer, bonds, spreads, (dirty, error, *_, bullet, other_price) = found
+    batch, has_rights = pricer.batch, pricer.has_calls[bonds] | pricer.has_puts[bonds]
+    has_other_options, bullet[:] = batch.has_other_options[bonds], dirty
+    on_curve = (has_rights & ~has_other_options).nonzero()[0]
+    asked = batch.valuations(bonds[on_curve], spreads[on_curve])
     if batch.has_adjusted:
-        taxed_at = np.where(np.isnan(other_price), np.nan, dirty)[on_curve]
-    bullet[on_curve] = batch.curve_prices(bonds[on_curve], found.spreads[on_curve], taxed_at)
-    on_tree = (is_sound & has_rights & is_clipped).nonzero()[0]
+        asked = asked._replace(held_at=np.where(np.isnan(other_price), np.nan, dirty)[on_curve])
+    bullet[on_curve] = batch.curve_prices(asked)
+    on_tree = (is_sound & has_rights & has_other_options).nonzero()[0]
     if len(on_tree):
         unquoted = bullet[on_tree] = np.full(len(on_tree), np.nan)
-        spreads = found.spreads[on_tree]
+        spreads = spreads[on_tree]
         for plain in solutions(
             batch, bonds[on_tree], spreads, unquoted, tolerance, Findings(), Counted.NONE
         ):

@@ -10,9 +10,9 @@ from rectree.bonds import Book, ResolvedBook, resolve
 from rectree.market import DAYS_PER_YEAR
 from rectree.models import ShortRateModel, Swaptions
 from rectree.pricing._solve.batch import Batch
-from rectree.pricing._solve.markets import fit_markets
-from rectree.pricing._solve.valuations import Counted, Layout, Moved
-from rectree.pricing._solve.valuer import Valuer
+from rectree.pricing._solve.pricer import Counted, Layout
+from rectree.pricing._solve.trees import AlternatingTree
+from rectree.pricing._valuations import Valuations, fit_markets
 
 _LAYOUT = Layout("alternating", Counted.ALL, refinement=2)
 
@@ -29,9 +29,9 @@ def swaptions_on_tree(
     models[0].fit(curve, int(batch.last_days.max()))  # which says so if it cannot fit the curve
     markets = fit_markets(tuple((model, curve) for model in models), batch.horizon_days)
     bonds, spreads = np.tile(np.arange(count), len(models)), np.zeros(count * len(models))
-    moved = Moved(markets.dynamics, markets.origins.repeat(count))
-    prices = Valuer(batch, np.arange(count), _LAYOUT).price(bonds, spreads, moved)
-    options = batch.curve_prices(bonds, spreads) - prices.dirty
+    asked = Valuations.of(markets, bonds, spreads, np.arange(len(models)).repeat(count))
+    prices = AlternatingTree(batch, np.arange(count), _LAYOUT).price(asked)
+    options = batch.curve_prices(batch.valuations(bonds, spreads)) - prices.dirty
     return options.reshape(-1, count), prices.error.reshape(-1, count)
 
 

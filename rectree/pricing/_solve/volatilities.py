@@ -21,6 +21,7 @@ from rectree.models import (
     read_matrix,
 )
 from rectree.pricing._solve.expiries import expiries_of
+from rectree.pricing._terms import solver_hooks as terms
 
 if TYPE_CHECKING:
     from rectree.pricing._solve.batch import Batch
@@ -28,7 +29,6 @@ if TYPE_CHECKING:
 _THE_TABLES_OWN = constant_pieces([1.0])
 # In points of a swaption's price. Day counts and short first periods alone make the variance of
 # close expiries fall by about this much.
-_PERPETUAL_DAYS = 21_915  # a perpetual's swaps end in year 60, as the longest quoted ones do
 _NEGLIGIBLE_MISS = 0.005
 _UNUSABLE = (
     f"{{:g}} is not from 0 to {MAX_NORMAL_VOLATILITY:g}, as under hull-white it must be. It is a "
@@ -93,9 +93,8 @@ class _BySwaptions(Volatilities):
     def __init__(self, batch: "Batch", model: CoTerminalHullWhite) -> None:
         super().__init__(batch)
         self._model, self._date = model, batch.curve.date
-        self._maturity_days = np.where(batch.book.is_perpetual, _PERPETUAL_DAYS, batch.last_days)
-        self._maturity_days = np.minimum(self._maturity_days, batch.last_days)
-        expiries = expiries_of(batch.book, self._maturity_days, batch.has_clipped_coupons)
+        self._maturity_days, others = terms.swaption_terms(batch.book, batch.last_days)
+        expiries = expiries_of(batch.book, self._maturity_days, others)
         quotes, outside_days = read_matrix(model, self._date, expiries)
         self._swaptions, bonds = (expiries, quotes), np.arange(len(batch.last_days))
         self.pieces, misses = self._fit(bonds, batch.dynamics, np.zeros_like(bonds))

@@ -10,7 +10,7 @@ from rectree._support.errors import InputError
 from rectree.lattice._kernels.lanes import lane_rows
 from rectree.market import Curve
 from rectree.models import ShortRateModel
-from rectree.pricing._solve import BP
+from rectree.pricing._valuations import BP
 
 KEY_YEARS = {
     "3m": 0.25, "6m": 0.5, "1y": 1.0, "2y": 2.0, "3y": 3.0, "5y": 5.0,

@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 
 from rectree.bonds import Book, resolve
-from rectree.pricing._analytics import market_prices, yield_columns
+from rectree.pricing._yields.columns import market_prices, yield_columns
 
 _FIGURES = (
     "yield_to_maturity",

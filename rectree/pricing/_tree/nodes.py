@@ -1,7 +1,7 @@
 """The nodes of a level on either tree, and the prices of zero-coupon bonds on them."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from rectree._support.arrays import Floats
 from rectree._support.jit import lean_helper, lean_inline
@@ -16,6 +16,7 @@ from rectree.lattice._kernels.lanes import (
     store,
 )
 from rectree.models import ZeroBond, lognormal_exponent, zero_price
+from rectree.pricing._tree.workspace import Workspace
 
 # exp(-x) is taken as the eighth power of these terms of exp(-x/8), which fall up to this x. The
 # error is 2e-11 at a factor of 0.9, and falls with the fifth power of the step.
@@ -33,13 +34,17 @@ class Nodes(NamedTuple):
 
 
 @lean_inline
-def nodes_at(
-    group: Any, spacing: Lanes, index: int, no_states: Floats, centred: CentredTree | None
-) -> Nodes:
+def nodes_at(work: Workspace, index: int, centred: CentredTree | None) -> Nodes:
     """Describe the nodes of a step."""
+    return spaced_nodes(work, index, lanes_of(work.steps[index].spacing), centred)
+
+
+@lean_inline
+def spaced_nodes(work: Workspace, index: int, spacing: Lanes, centred: CentredTree | None) -> Nodes:
+    group = work.group[0]
     if centred is None:
         lowest = -lanes_of(group.centre) * spacing
-        return Nodes(group.node_count, LANES, group.node_count, lowest, spacing, no_states)
+        return Nodes(group.node_count, LANES, group.node_count, lowest, spacing, work.ones)
     level = index * group.repeats
     count, states = level_size(centred, level), centred.state[centred.offsets[level] :]
     return Nodes(count, 1, (count + LANES - 1) // LANES, spacing, spacing, states)
@@ -49,7 +54,7 @@ def nodes_at(
 def discount(
     result: Floats, amounts: Floats, nodes: Nodes, bond: ZeroBond, is_lognormal: bool
 ) -> None:
-    """Fill ``result`` with ``amounts`` times the bond's price at each node."""
+    """Fill ``result`` with ``amounts`` times the bond's price at each node: see `ZeroBond`."""
     if nodes.stride == 1:
         for row in range(nodes.rows):
             price = zero_price(bond, is_lognormal, load(nodes.states, row))

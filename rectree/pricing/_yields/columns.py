@@ -1,4 +1,4 @@
-"""The figures that need no model: yields, modified duration and Z-spreads.
+"""The yields and Z-spreads of a book.
 
 Floating coupons are projected at today's forwards. Make-whole calls and puts are no workouts,
 since neither leaves the holder worse off.
@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from rectree._support.arrays import Floats, Ints
 from rectree._support.jit import lean_helper, lean_kernel
 from rectree._support.references import by_reference
-from rectree.bonds import Book, ResolvedBook, Rights
+from rectree.bonds import Book, ResolvedBook, Rights, floating_flow_rows
 from rectree.market import DAYS_PER_YEAR, EPOCH
-from rectree.pricing._analytics.workouts import (
+from rectree.pricing._yields.workouts import (
     Last,
     Payments,
     Workout,
@@ -28,7 +28,6 @@ from rectree.pricing._analytics.workouts import (
     worst_workout,
     yield_to,
 )
-from rectree.pricing._solve import floating_flow_rows
 
 YIELD_COLUMNS = ("yield_to_maturity", "yield_to_worst", "workout_date", "z_spread_bp")
 WORKOUT_COLUMNS = ("yield_to_call", "yield_to_put", "modified_duration", "z_spread_to_worst_bp")

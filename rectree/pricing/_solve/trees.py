@@ -1,0 +1,229 @@
+"""The pricers of the one-factor models: the alternating tree, and the paper's centred one."""
+
+import copy
+import functools
+from typing import Self
+
+import numpy as np
+
+from rectree._support.arrays import Flags, Floats, Ints
+from rectree._support.findings import Code, Finding
+from rectree._support.limits import MAX_TREE_NODES
+from rectree.lattice import extrapolation_weights
+from rectree.lattice._kernels.lanes import LANES
+from rectree.market import DAYS_PER_YEAR
+from rectree.pricing._engine import Engine, Gathered, group_rows, tree_steps, value_grids
+from rectree.pricing._grid import MAX_MEASURE_SHIFT, Wanted, find_breaks, plan_grids
+from rectree.pricing._solve.batch import Batch
+from rectree.pricing._solve.extrapolation import Extrapolator
+from rectree.pricing._solve.on_curve import expose_on_curve
+from rectree.pricing._solve.pricer import Layout, Pricer
+from rectree.pricing._solve.shifts import discount_responses, level_responses
+from rectree.pricing._terms import solver_hooks as terms
+from rectree.pricing._tree.records import HAS_ANY_SHAPE, NEEDS_EVEN_NODES, STATES_IN_COLUMNS
+from rectree.pricing._valuations import Exercises, Prices, Valuations
+
+_MAX_REFINEMENT = 64
+_MAX_REFINED_ROWS = 1.2e8  # about a second
+_MAX_REFINED_STEPS = 50_000  # whose tables take 200 MB
+_MAX_CENTRED_ROWS = 4.5e7  # which keeps within the limit on a tree's nodes
+_CROSS_CHECK_MARGIN = 2.0  # the other tree may err the same way
+_SAMPLING_MARGIN = 2.0  # more samples have an error too
+_FORWARD_SUBSTEPS = (2, 4)
+_MAX_FORWARD_REFINEMENT = 4
+_MAX_HISTORY_ROWS = 400_000  # 50 MB
+_NO_RESPONSES = np.empty((0, LANES))
+_TOO_VOLATILE = Code.NO_SOLUTION.on(
+    "maturity",
+    "the model's volatility is too high for so long a bond. Check the volatility, or raise the "
+    "mean reversion",
+)
+_TOO_LARGE = Code.NO_SOLUTION.on(
+    "maturity",
+    f"the centred tree of this bond would be above the limit of {MAX_TREE_NODES:,} nodes. Use the "
+    "alternating lattice",
+)
+
+
+class AlternatingTree(Pricer):
+    def __init__(self, batch: Batch, bonds: Ints, layout: Layout) -> None:
+        super().__init__(batch, bonds, layout)
+        dynamics, is_centred = batch.dynamics, layout.lattice == "centred"
+        self._scheme = Extrapolator(layout.lattice, dynamics.is_lognormal)
+        self.substeps, planned = self._scheme.substeps, bonds[self.has_options[bonds]]
+        firsts, pieces = self.first_rights.take(planned, 1), batch.volatilities.pieces.of(planned)
+        wanted = Wanted(planned, firsts, layout.refinement, is_centred, pieces)
+        breaks = find_breaks(batch.model, batch.curve, batch.horizon_days)
+        plan = plan_grids(batch.tables, dynamics, breaks, wanted)
+        grid_rows = np.full(len(self.has_options), -1)
+        grid_rows[planned] = np.arange(len(planned))
+        is_sampled = np.count_nonzero(plan.grids["kind"] & STATES_IN_COLUMNS)
+        samples = (
+            terms.sample_counts(layout.refinement, dynamics.is_lognormal)[0] if is_sampled else 0
+        )
+        self._engine = Engine(plan, grid_rows, batch.tables, is_centred, batch.cancelled, samples)
+        self._is_american = plan.grids["is_american"][grid_rows].astype(np.int64)
+        grids = plan.grids[:-1]
+        end_days = grids["first_decision"] + grids["lag_days"]
+        self._left = batch.left_to_curve(planned, grids["first_flow"], end_days)
+
+    def grids(self, bonds: Ints) -> np.ndarray:
+        """Return the bonds' records. One without options has zeros."""
+        return self._engine.plan.grids.take(self._engine.grid_rows[bonds])
+
+    def _field(self, name: str, bonds: Ints) -> np.ndarray:
+        return self._engine.plan.grids[name][self._engine.grid_rows[bonds]]
+
+    def promised(self, asked: Valuations, substeps: tuple[int, ...]) -> tuple[Floats, Flags]:
+        on_tree, refined = (
+            self.has_options[asked.bonds],
+            self.layout.refinement * np.array(substeps),
+        )
+        count = len(on_tree)
+        if np.count_nonzero(on_tree) == count > 0:
+            values, is_exercised = self._on_tree(asked, refined)
+        else:
+            values, is_exercised = np.zeros((count, len(substeps))), np.zeros(count, bool)
+            if on_tree.any():
+                values[on_tree], is_exercised[on_tree] = self._on_tree(asked.only(on_tree), refined)
+        self.batch.add_on_curve(values, asked, self._left)
+        return values, is_exercised
+
+    def _on_tree(self, asked: Valuations, substeps: Ints) -> tuple[Floats, Flags]:
+        volatilities = self.batch.volatilities
+        if asked.markets is self.batch.markets:
+            return value_grids(self._engine, asked, volatilities.pieces.of(asked.bonds), substeps)
+        pieces, is_unfitted = volatilities.moved(asked.bonds, asked.markets.dynamics, asked.origins)
+        values, is_exercised = value_grids(self._engine, asked, pieces, substeps)
+        values[is_unfitted] = np.nan
+        return values, is_exercised
+
+    def limits(self, values: Floats, bonds: Ints) -> Floats:
+        return self._scheme.limits(values, self._is_american[bonds])
+
+    def _grid_errors(self, asked: Valuations, values: Floats, prices: Prices) -> Floats:
+        bonds, dynamics, is_exercised = asked.bonds, self.batch.dynamics, prices.is_exercised
+        refinement = self.layout.refinement
+        errors = self._scheme.errors(values, self._is_american[bonds], is_exercised, refinement)
+        errors += self._field("allowance", bonds) * is_exercised
+        if dynamics.is_lognormal:
+            errors += 100.0 * self._field("zero_bond_error", bonds)
+            errors += dynamics.fit_error * np.abs(prices.dirty)
+        errors = np.where(self.has_options[bonds], errors, 0.0)
+        if self._engine.samples:
+            some = self._field("kind", bonds) & STATES_IN_COLUMNS > 0
+            closer = self._better_sampled.dirty_prices(asked.only(some), 1)
+            errors[some] += _SAMPLING_MARGIN * np.abs(closer - values[some, 0])
+        return errors
+
+    @functools.cached_property
+    def _better_sampled(self) -> Self:
+        """The same grids with more samples of their states, which show what fewer leave out."""
+        more = terms.sample_counts(self.layout.refinement, self.batch.dynamics.is_lognormal)[1]
+        pricer = copy.copy(self)
+        pricer._engine = self._engine._replace(samples=more)
+        return pricer
+
+    def refusals(self) -> dict[int, Finding]:
+        is_too_volatile = ~(self._field("measure_shift", self.bonds) <= MAX_MEASURE_SHIFT)
+        return dict.fromkeys(is_too_volatile.nonzero()[0].tolist(), _TOO_VOLATILE)
+
+    def can_refine(self, bonds: Ints) -> Flags:
+        finer = 2 * self.layout.refinement
+        fits = tree_steps(self.grids(bonds), finer * self.substeps[-1]) <= _MAX_REFINED_STEPS
+        is_quick = self._is_quick_when_refined(bonds)
+        return self.has_options[bonds] & is_quick & fits & (finer <= _MAX_REFINEMENT)
+
+    def _is_quick_when_refined(self, bonds: Ints) -> Flags:
+        return self._cost_rows(bonds, 2 * self.layout.refinement) <= _MAX_REFINED_ROWS
+
+    def _cost_rows(self, bonds: Ints, refinement: int) -> Floats:
+        kind = self._engine.is_centred, self.batch.dynamics.is_lognormal
+        with np.errstate(invalid="ignore"):
+            rows = group_rows(self.grids(bonds), refinement * self.substeps[-1], *kind)
+        return np.where(self.has_options[bonds], rows, 0.0)
+
+    def first_open_days(self, bonds: Ints) -> Ints:
+        days, sides = self.batch.last_days[bonds], self.batch.tables.rights
+        for table, rows in zip(sides, self.first_rights[:, bonds], strict=True):
+            is_open = (self._is_american[bonds] > 0) & (rows < table.offsets[bonds + 1])
+            days[is_open] = np.minimum(days[is_open], table.first_day[rows[is_open]])
+        return days
+
+    def add_exercises(self, exercises: Exercises, asked: Valuations) -> None:
+        self._go_forward(exercises, asked, _NO_RESPONSES)
+
+    def gives_key_rates(self, bonds: Ints) -> Flags:
+        """A lognormal model's forward induction needs all the values, which must fit in memory."""
+        grids, batch = self.grids(bonds), self.batch
+        is_other = self.follows_curve(bonds) | batch.is_adjusted[bonds]
+        is_other |= grids["kind"] & HAS_ANY_SHAPE > 0
+        substeps = int(self._forward_substeps()[-1])
+        rows = tree_steps(grids, substeps) * grids["node_count"] * substeps**0.5
+        return ~is_other & (rows * batch.dynamics.is_lognormal <= _MAX_HISTORY_ROWS)
+
+    def key_rates(
+        self, exercises: Exercises, asked: Valuations, dirty: Floats, kind: str
+    ) -> Floats:
+        batch, bonds, log_discount = self.batch, asked.bonds, self.batch.dynamics.log_discount
+        responses = on_tree = discount_responses(batch.curve, kind, batch.horizon_days)
+        if batch.dynamics.is_lognormal and self.has_options[bonds].any():
+            on_tree = level_responses(batch.model, batch.curve, kind, batch.horizon_days)
+        exposures = self._go_forward(exercises, asked, on_tree)
+        certain = asked.for_kernel(), self._left.end_rows, batch.book.flows
+        expose_on_curve(exposures, responses, *certain, log_discount)
+        days = batch.book.settlement_day[bonds]
+        values = dirty * np.exp(log_discount[days] - asked.spreads * days / DAYS_PER_YEAR)
+        return responses[days] - exposures[bonds] / values[:, None]
+
+    def _go_forward(self, exercises: Exercises, asked: Valuations, responses: Floats) -> Floats:
+        """Run the forward induction, on even nodes whatever the lattice. Return the exposures."""
+        exposures = np.zeros((len(self.has_options), LANES))
+        if len((asked := asked.only(self.has_options[asked.bonds])).bonds):
+            if self.batch.has_adjusted:
+                asked = terms.terms_for_outcomes(self.batch.book, asked)
+            engine = (self._better_sampled if self._engine.samples else self)._engine
+            weights = np.array(extrapolation_weights(_FORWARD_SUBSTEPS, (1.0,)))
+            gathered = Gathered(weights, responses, exposures, exercises)
+            pieces, substeps = (
+                self.batch.volatilities.pieces.of(asked.bonds),
+                self._forward_substeps(),
+            )
+            value_grids(engine._replace(is_centred=False), asked, pieces, substeps, gathered)
+        return exposures
+
+    def _forward_substeps(self) -> Ints:
+        return min(self.layout.refinement, _MAX_FORWARD_REFINEMENT) * np.array(_FORWARD_SUBSTEPS)
+
+
+class CentredTree(AlternatingTree):
+    """It converges too slowly to judge itself, so its error is its distance from the other tree."""
+
+    def _estimate(self, asked: Valuations, values: Floats, prices: Prices) -> None:
+        other = self._cross_check.price(asked)
+        distances = np.abs(prices.dirty - other.dirty)
+        prices.error[:] = (
+            self.has_options[asked.bonds] * _CROSS_CHECK_MARGIN * distances + other.error
+        )
+
+    @functools.cached_property
+    def _cross_check(self) -> AlternatingTree:
+        finer = Layout("alternating", self.layout.counted, 2 * self.layout.refinement)
+        return AlternatingTree(self.batch, self.bonds, finer)
+
+    def refusals(self) -> dict[int, Finding]:
+        return (
+            dict.fromkeys(self._is_too_large().nonzero()[0].tolist(), _TOO_LARGE)
+            | super().refusals()
+        )
+
+    def _is_too_large(self) -> Flags:
+        return self._cost_rows(self.bonds, self.layout.refinement) > _MAX_CENTRED_ROWS
+
+    def _is_quick_when_refined(self, bonds: Ints) -> Flags:
+        """Its size shows only once it is planned."""
+        each, places = np.unique(bonds, return_inverse=True)
+        return ~self.in_layout(each, refinement=2 * self.layout.refinement)._is_too_large()[places]
+
+    def needs_default_lattice(self) -> Flags:
+        return self._field("kind", self.bonds) & NEEDS_EVEN_NODES > 0

@@ -1,0 +1,157 @@
+"""The levels that fixings need, and the errors that they leave."""
+
+import math
+from typing import Any
+
+from rectree._support.jit import lean_helper, lean_inline
+from rectree.bonds import FloatingCoupons
+from rectree.lattice._kernels.kinks import CALL
+from rectree.market import DAYS_PER_YEAR
+from rectree.models import Dynamics, interpolate, zero_bond_error
+from rectree.pricing._terms.registry import FLOATS, RESETS
+from rectree.pricing._tree.records import (
+    HAS_ANY_SHAPE,
+    HAS_NODE_AMOUNTS,
+    NEEDS_EVEN_NODES,
+    NEVER,
+    PAYS_ON_EVERY_STEP,
+    STATES_IN_COLUMNS,
+    STATES_IN_LANES,
+    Ahead,
+    Fields,
+    StepLimits,
+    Tables,
+    day_of,
+)
+
+FIELDS = Fields(
+    # How far the planner has come.
+    grid={"fixing": "i8", "par_row": "i8", "reset_day": "f8", "books_coupons": "?"},
+    level={
+        "next_fixing": "i4",  # the first row of `FloatingCoupons` that fixes on or after this day
+        "next_par_row": "i4",  # the first row of `ParBonds` that is booked after it
+        "fixes": "?",
+    },
+)
+
+# The option to call before a fixed coupon runs out begins anew at each fixing, at the money.
+_STEPS_A_PERIOD = 6
+# Resets hold a bond near par, so its steps may have this many times a fixed bond's variance. But
+# the option to call begins anew at each, and a step of over half a year has only a share of that.
+_RESET_VARIANCE_FACTOR = 4.0
+_SHARE_SINCE_RESET = 0.35
+_FREE_RESET_STEP_DAYS = 184
+_RESET_SLOPE_SHARE, _FLOORED_SLOPE_SHARE = 0.1, 0.4
+# In points. A right inside a floating period is not moved to daily exercise, and the kinks of a cap
+# or floor in what it pays are not corrected.
+_FIXING_ALLOWANCE = 0.001
+_SAMPLING_ALLOWANCE = 0.001  # for two counts of samples that agree by chance; twice with a floor
+_MOST_MEAN_TO_FORWARD = 2.0
+
+
+@lean_inline
+def begin_grid(book: Tables, dynamics: Dynamics, grid: Any) -> None:
+    floating, par, bond = book.terms.floating, book.terms.par_bonds, grid.bond
+    grid.fixing, grid.par_row = floating.offsets[bond], par.offsets[bond]
+    if grid.fixing == floating.offsets[bond + 1]:
+        return
+    last_fixing = floating.start_day[floating.offsets[bond + 1] - 1]
+    grid.first_decision = min(grid.first_decision, floating.start_day[grid.fixing])
+    grid.last_decision = max(grid.last_decision, last_fixing)
+    if grid.par_row == par.offsets[bond + 1]:
+        grid.kind |= FLOATS | HAS_NODE_AMOUNTS | HAS_ANY_SHAPE
+        return
+    grid.kind |= RESETS | HAS_ANY_SHAPE | PAYS_ON_EVERY_STEP
+    grid.reset_day, grid.books_coupons = NEVER, False
+    grid.end_day = max(grid.end_day, par.pay_day[par.offsets[bond + 1] - 1])
+    grid.has_kinks = _has_floor(floating, bond)
+    grid.slope_share = _FLOORED_SLOPE_SHARE if grid.has_kinks else _RESET_SLOPE_SHARE
+    grid.variance_factor = 1.0 if dynamics.is_lognormal else _RESET_VARIANCE_FACTOR
+    if grid.first_right[CALL] < grid.end_right[CALL]:
+        grid.runs_to_the_end |= book.rights[CALL].last_day[grid.end_right[CALL] - 1] > last_fixing
+
+
+@lean_inline
+def _has_floor(floating: FloatingCoupons, bond: int) -> bool:
+    return floating.floor[floating.offsets[bond]] > -math.inf
+
+
+@lean_inline
+def limit_step(book: Tables, grid: Any, level: Any, is_open: bool) -> StepLimits:
+    floating, end = book.terms.floating, book.terms.floating.offsets[grid.bond + 1]
+    level.next_fixing, level.fixes, longest = grid.fixing, False, NEVER
+    while day_of(floating.start_day, grid.fixing, end) == level.day:
+        level.is_decision = level.fixes = True
+        grid.fixing += 1
+    if is_open and grid.fixing > floating.offsets[grid.bond]:
+        period_days = floating.pay_day[grid.fixing - 1] - floating.start_day[grid.fixing - 1]
+        longest = max(period_days / _STEPS_A_PERIOD, 1.0)
+    next_fixing = day_of(floating.start_day, grid.fixing, end)
+    return StepLimits(next_fixing, next_fixing, longest, math.inf)
+
+
+@lean_inline
+def limit_reset_step(
+    book: Tables, dynamics: Dynamics, grid: Any, level: Any, call: Ahead
+) -> StepLimits:
+    floating, par, day = book.terms.floating, book.terms.par_bonds, level.day
+    par_end, end, allowed = par.offsets[grid.bond + 1], NEVER, math.inf
+    while grid.par_row < par_end and par.pay_day[grid.par_row] - grid.lag_days <= day:
+        grid.par_row += 1
+    level.next_par_row = grid.par_row
+    # A Gaussian model sums a period's coupons at its reset. A call needs those after it singly.
+    grid.books_coupons = not level.fixes and (grid.books_coupons or level.is_decision)
+    if grid.books_coupons or dynamics.is_lognormal:
+        end = day_of(par.pay_day, grid.par_row, par_end) - grid.lag_days
+    grid.reset_day = day if level.fixes else grid.reset_day
+    next_reset = day_of(floating.start_day, grid.fixing, floating.offsets[grid.bond + 1])
+    if grid.reset_day <= day and call.next_day + grid.lag_days < next_reset:
+        variance, free_day = dynamics.variance, min(day + _FREE_RESET_STEP_DAYS, call.next_day)
+        since_reset = variance[int(call.next_day)] - variance[int(grid.reset_day)]
+        free = variance[int(free_day)] - interpolate(variance, day)
+        allowed = max(_SHARE_SINCE_RESET * since_reset, free)
+    return StepLimits(end, NEVER, NEVER, allowed)
+
+
+@lean_helper
+def finish_grid(book: Tables, dynamics: Dynamics, grid: Any) -> None:
+    floating = book.terms.floating
+    if _needs_past_fixings(book, grid):
+        is_sampled = grid.kind & RESETS
+        grid.kind |= NEEDS_EVEN_NODES | (STATES_IN_COLUMNS if is_sampled else STATES_IN_LANES)
+        if grid.is_american or not is_sampled:
+            grid.allowance += _FIXING_ALLOWANCE
+        if is_sampled:
+            chances = 1 + _has_floor(floating, grid.bond)
+            grid.allowance += _SAMPLING_ALLOWANCE * chances / grid.refinement**1.5
+    if grid.kind & FLOATS:
+        for row in range(floating.offsets[grid.bond], floating.offsets[grid.bond + 1]):
+            period = floating.start_day[row], floating.end_day[row]
+            grid.zero_bond_error += _index_error(dynamics, *period)
+
+
+@lean_inline
+def _index_error(dynamics: Dynamics, start_day: int, end_day: int) -> float:
+    """Far off, a lognormal rate's mean is set by paths that are discounted to nothing."""
+    error = zero_bond_error(dynamics, start_day, end_day)
+    if error == 0.0:
+        return error
+    forward = dynamics.log_discount[start_day] - dynamics.log_discount[end_day]
+    forward += dynamics.shift * (end_day - start_day) / DAYS_PER_YEAR
+    mean = dynamics.loading[end_day] - dynamics.loading[start_day]
+    return error * min(_MOST_MEAN_TO_FORWARD * forward / mean, 1.0) ** 2
+
+
+@lean_inline
+def _needs_past_fixings(book: Tables, grid: Any) -> bool:
+    """Tell whether a right can be decided after a fixing, and redeem before that coupon is paid."""
+    floating, end = book.terms.floating, book.terms.floating.offsets[grid.bond + 1]
+    for side in range(2):
+        table, coupon = book.rights[side], floating.offsets[grid.bond]
+        for row in range(grid.first_right[side], grid.end_right[side]):
+            redemption_day = table.first_day[row] + table.delay_days[row]
+            while coupon < end and floating.pay_day[coupon] <= redemption_day:
+                coupon += 1
+            if coupon < end and floating.start_day[coupon] < table.last_day[row]:
+                return True
+    return False

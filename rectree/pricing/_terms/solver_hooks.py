@@ -1,0 +1,191 @@
+"""What the solver, and the figures that follow from a price, ask of a book's terms.
+
+A pricer values promises: payments and rights, with any extra payments that `Valuations` name. Some
+terms make a bond's price other than that value. Such a bond is *adjusted*.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from rectree._support.arrays import Flags, Floats, Ints
+from rectree._support.findings import Code
+from rectree._support.jit import lean_inline
+from rectree.bonds import (
+    CashFlows,
+    ResolvedBook,
+    Rights,
+    exercise_accrued,
+    exercise_price,
+    floating_flow_rows,
+    has_known_rate,
+    has_resets,
+    of_last_rows,
+)
+from rectree.pricing._terms import call_cost, default, make_whole, perpetual, registry, tax
+from rectree.pricing._terms.floating import forwards, reset_samples
+from rectree.pricing._terms.registry import TermTables
+from rectree.pricing._valuations import Limits, Prices, Valuations, Value
+
+NEEDS_EVEN_NODES = Code.NOT_MODELLED.on(
+    "lattice",
+    "priced on the alternating tree, since a make-whole call that may be used, or a right inside a "
+    "floating or reset period, needs even nodes",
+)
+# A derivative is rougher than a price. This is its error, for each point that it multiplies.
+_SLOPE_ERROR = 1.5e-4
+_RESET_SLOPE_MARGIN = 0.7  # a price that resets hold flat leaves the boundary of exercise vague
+
+# Hooks that one term answers alone.
+tables_of = registry.tables_of
+sample_counts = reset_samples.counts
+doubts_of_outcomes = reset_samples.doubts_of_outcomes
+first_targets = call_cost.prices_on_the_way  # to be reached before the search for an OAS; or NaN
+have_no_value, why_no_value = perpetual.are_endless, perpetual.endless
+can_double_horizon = perpetual.can_double_cut_off
+second_price, jump_within = tax.two_prices, tax.jump_within
+are_past_a_jump = tax.is_past_de_minimis
+
+
+def end_days(book: ResolvedBook, last_days: Ints) -> Ints:
+    """Return the last day of the curve that each bond depends on."""
+    par = book.par_bonds
+    if not len(par.pay_day):
+        return last_days
+    return np.maximum(last_days, of_last_rows(par.pay_day, par.offsets))
+
+
+def have_other_options(book: ResolvedBook) -> Flags:
+    """Flag the bonds whose value depends on the volatility even without their calls and puts."""
+    if not len(book.floating.pay_day):
+        return np.zeros(len(book.accrued), bool)
+    return forwards.are_bounded(book) | has_resets(book)
+
+
+def are_adjusted(book: ResolvedBook) -> Flags:
+    frictions = book.frictions
+    sizes = frictions.default_intensity + frictions.call_cost + frictions.discount_tax_rate
+    return book.is_perpetual | (sizes > 0.0)
+
+
+def idle_calls(book: ResolvedBook, last_days: Ints) -> tuple[Ints, Floats]:
+    """Count each bond's leading calls that are never used from some spread up. Return that too."""
+    return make_whole.idle_calls(book, last_days), book.make_wholes.spread
+
+
+def amounts_follow_curve(book: ResolvedBook, first_calls: Ints) -> Flags:
+    """Flag the bonds whose amounts move with rates, if their calls begin at those rows."""
+    is_make_whole = np.append(book.calls.is_make_whole, False)[first_calls]
+    return forwards.floats(book) | (is_make_whole & (first_calls < book.calls.offsets[1:]))
+
+
+def swaption_terms(book: ResolvedBook, last_days: Ints) -> tuple[Ints, tuple[Ints, Ints, Flags]]:
+    """Return the day on which each bond's swaptions end, and its expiries beside its rights'.
+
+    Those are offsets by bond, days, and a flag for the bonds whose days count.
+    """
+    ends = np.where(book.is_perpetual, np.minimum(perpetual.LAST_SWAP_DAY, last_days), last_days)
+    return ends, (book.floating.offsets, book.floating.start_day, have_other_options(book))
+
+
+def issuers_terms(book: ResolvedBook, asked: Valuations) -> Valuations:
+    """Return the spreads and the extra payments at which rights are exercised."""
+    asked = call_cost.with_cost(book, default.with_intensity(book, asked))
+    return perpetual.with_tails(book, asked)
+
+
+def terms_for_outcomes(book: ResolvedBook, asked: Valuations) -> Valuations:
+    return perpetual.without_last_call(book, issuers_terms(book, asked))
+
+
+def holders_values(
+    book: ResolvedBook, asked: Valuations, promised: Value, limits: Limits
+) -> tuple[Floats, Flags]:
+    """Turn a pricer's values of promises into dirty prices."""
+    values, is_exercised, base = call_cost.holders_values(issuers_terms(book, asked), promised)
+    tax.deduct(book, values, base, promised, limits)
+    return values, is_exercised
+
+
+def allowances(book: ResolvedBook, bonds: Ints, prices: Prices) -> Floats:
+    """Return what `holders_values` adds to the errors of prices, in points."""
+    amounts = book.frictions.call_cost[bonds] + tax.amounts(book, bonds, prices.dirty)
+    is_flat = has_resets(book)[bonds] & (amounts > 0.0)
+    errors = _SLOPE_ERROR * amounts + _RESET_SLOPE_MARGIN * prices.error * is_flat
+    return errors * prices.is_exercised
+
+
+def horizon_errors(
+    book: ResolvedBook, asked: Valuations, prices: Prices, has_puts: Flags, promised: Value
+) -> Floats:
+    """Return the errors of the bonds that were laid out only up to a horizon, and else NaN."""
+    errors = np.full(len(asked.bonds), np.nan)
+    if (some := book.is_perpetual[asked.bonds] & ~np.isnan(prices.dirty)).any():
+        issuers, is_exercised = issuers_terms(book, asked.only(some)), prices.is_exercised[some]
+        errors[some] = perpetual.cut_off_errors(
+            book, issuers, is_exercised, has_puts[some], promised
+        )
+    return errors
+
+
+def other_prices(
+    book: ResolvedBook, solved: Valuations, quoted: Floats, price: Callable[[Valuations], Floats]
+) -> Floats:
+    """Return a second price that each OAS gives beside the ``quoted`` one, or NaN."""
+    others = np.full(len(quoted), np.nan)
+    if (some := tax.is_past_de_minimis(book, solved.bonds, quoted)).any():
+        fresh = price(solved.only(some))
+        others[some] = tax.other_prices(book, solved.bonds[some], quoted[some], fresh)
+    return others
+
+
+def projected_payments(book: ResolvedBook, log_discount: Floats) -> Floats:
+    """Return the amount of each row of `CashFlows`, were rates to follow today's forwards."""
+    payments = book.flows.coupon + book.flows.principal
+    if len(book.floating.pay_day):
+        np.add.at(payments, floating_flow_rows(book), forwards.forward_coupons(book, log_discount))
+    return payments
+
+
+@lean_inline
+def projected_redemption(
+    book: ResolvedBook, table: Rights, bond: int, row: int, day: int, market: tuple[Floats, Floats]
+) -> tuple[float, float]:
+    """Return the interest and the price of an exercise on the same terms.
+
+    ``market`` is the log discount factors, and the projected interest by row of `CashFlows`.
+    """
+    accrued, price = exercise_accrued(table, book.clocks, row, day), exercise_price(table, row, day)
+    if not has_known_rate(table, row):
+        coupon = table.floating_row[row]
+        amount = forwards.forward_coupon(book.floating, book.par_bonds, coupon, market[0])
+        accrued *= amount / book.floating.weight[coupon]
+    if table.is_make_whole[row]:
+        paid_on = day + table.delay_days[row]
+        price = make_whole.amount_on_curve(book, bond, paid_on, price + accrued, market) - accrued
+    return accrued, price
+
+
+@lean_inline
+def add_value_on_curve(
+    total: float,
+    tables: tuple[CashFlows, TermTables],
+    bond: int,
+    left: tuple[int, int, bool],
+    log_discount: Floats,
+    daily_spread: float,
+) -> float:
+    """Add today's value of what a pricer leaves to the curve, beside the known payments.
+
+    ``left`` is the first and the last day of that, and whether the pricer leaves everything.
+    """
+    (flows, terms), floating = tables, tables[1].floating
+    for row in range(floating.offsets[bond], floating.offsets[bond + left[2]]):
+        day = floating.pay_day[row]
+        coupon = forwards.forward_coupon(floating, terms.par_bonds, row, log_discount)
+        total += coupon * math.exp(log_discount[day] - daily_spread * day)
+    if terms.recovery_rates[bond] > 0.0:
+        annuity = default.face_annuity(flows, bond, (left[0], left[1]), log_discount, daily_spread)
+        total += terms.recovery_rates[bond] * annuity
+    return total

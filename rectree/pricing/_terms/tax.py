@@ -1,0 +1,85 @@
+"""The tax on a market discount, which is due when the bond is redeemed.
+
+The factor that discounts it is the derivative of the value with respect to an extra payment at any
+redemption. The price then solves
+
+    price = value - rate · (par - price) · factor
+"""
+
+import numpy as np
+
+from rectree._support.arrays import Flags, Floats, Ints
+from rectree._support.findings import Code, Finding
+from rectree.bonds import ResolvedBook
+from rectree.pricing._valuations import Limits, Valuations, Value
+
+_STEP = 0.05  # points. A smaller one shows each node in the key rates.
+_LEAST_JUMP = 0.005  # points
+
+
+def deduct(
+    book: ResolvedBook,
+    values: Floats,
+    base: tuple[Valuations, Floats],
+    value: Value,
+    limits: Limits,
+) -> None:
+    """Take the tax off values by ``[valuation, grid]``. ``base`` is where to take the factor."""
+    (asked, issuers), frictions = base, book.frictions
+    taxed = np.flatnonzero(frictions.discount_tax_rate[asked.bonds])
+    pars = (frictions.untaxed_price + book.accrued)[asked.bonds]
+    taxed = taxed[limits(values[taxed], asked.bonds[taxed]) < pars[taxed]]
+    if not len(taxed):
+        return
+    asked = asked.only(taxed)
+    raised = asked._replace(
+        on_exercise=asked.on_exercise + _STEP, on_repayment=asked.on_repayment + _STEP
+    )
+    factors = (value(raised)[0] - issuers[taxed]) / _STEP
+
+    def after_tax(rates: Floats) -> Floats:
+        shares = rates[:, None] * factors
+        return (values[taxed] - shares * pars[taxed, None]) / (1.0 - shares)
+
+    # Just under the threshold there is a price at each rate, and the higher one stands.
+    rates = frictions.discount_tax_rate[asked.bonds], frictions.gains_tax_rate[asked.bonds]
+    deciding = limits(after_tax(rates[1]), asked.bonds)
+    deciding = np.where(np.isnan(asked.held_at), deciding, asked.held_at)
+    values[taxed] = after_tax(np.where(is_past_de_minimis(book, asked.bonds, deciding), *rates))
+
+
+def amounts(book: ResolvedBook, bonds: Ints, dirty_prices: Floats) -> Floats:
+    """Return the most tax that is due, in points."""
+    discounts = np.maximum((book.frictions.untaxed_price + book.accrued)[bonds] - dirty_prices, 0.0)
+    return book.frictions.discount_tax_rate[bonds] * discounts
+
+
+def is_past_de_minimis(book: ResolvedBook, bonds: Ints, dirty_prices: Floats) -> Flags:
+    """Flag the prices that are taxed at the higher of their bond's two rates."""
+    frictions = book.frictions
+    has_jump = frictions.discount_tax_rate[bonds] > frictions.gains_tax_rate[bonds]
+    return has_jump & (dirty_prices <= frictions.de_minimis_price[bonds] + book.accrued[bonds])
+
+
+def other_prices(book: ResolvedBook, bonds: Ints, quoted: Floats, fresh: Floats) -> Floats:
+    """Keep the ``fresh`` prices, at the OAS of ``quoted`` ones, that escape the higher rate."""
+    is_same = is_past_de_minimis(book, bonds, fresh) | (np.abs(fresh - quoted) < _LEAST_JUMP)
+    return np.where(is_same, np.nan, fresh)
+
+
+def two_prices(other_clean_price: float) -> Finding:
+    return Code.AMBIGUOUS.on(
+        "discount_tax_rate",
+        "the price is just past the de minimis threshold. Its OAS also gives {:.2f} at the lower "
+        "rate, and scenarios start from that",
+        other_clean_price,
+    )
+
+
+def jump_within(shift_bp: float) -> Finding:
+    return Code.ROUGH.on(
+        "effective_duration",
+        "the price jumps at the de minimis threshold, within the shift of {:g} bp. Durations and "
+        "convexity include that jump, and key rates and vega do not",
+        shift_bp,
+    )
