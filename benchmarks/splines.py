@@ -34,7 +34,7 @@ def callable_bond(maturity: str, coupon: float, kind: str, schedule: str) -> Bon
 def on_one_lattice(
     bond: Bond, model: splines.SplineModel, points: int, refinement: int, scheme: str
 ) -> float:
-    decisions = contracts_of(Book.from_bonds([bond]), model)[0].decisions(refinement)
+    decisions = contracts_of(Book.from_bonds([bond]), model)[0][0].decisions(refinement)
     lattice = ProductLattice(coupling_of(model, decisions), points)
     return lattice.option_value(model, decisions, scheme)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, overload
 
 from rectree._runs.job import Job
-from rectree._support.errors import InputError
+from rectree._support.errors import InputError, raise_first
 from rectree.bonds import Bond, Book
 from rectree.market import Curve
 from rectree.models import CoTerminalHullWhite, ShortRateModel
@@ -16,6 +16,7 @@ from rectree.pricing import (
     Valuation,
     as_book,
     outlook_of,
+    results_of,
 )
 
 
@@ -102,15 +103,13 @@ def price(
 
     (job,) = Job.checked(curve, model, client, settings)
     book = as_book(bonds)
-    columns = job.price(book)
-    if remarked := getattr(bonds, "remarked", None):  # a book from `read_book`
-        columns = remarked(columns, job.curve.date)
-    results = Results(columns, book.currency)
+    priced = job.price(book)
+    if as_batch := getattr(bonds, "as_batch", None):  # a book from `read_book`
+        priced = as_batch().checked(job.curve.date).priced(priced)
     if not isinstance(bonds, Bond):
-        return results
-    if results.error[0]:
-        raise InputError(results.error[0])
-    return results.row(0)
+        return results_of(priced.columns(), book.currency, priced.findings)
+    raise_first(priced.findings)
+    return Results(priced.columns()).row(0)
 
 
 def outlook(

@@ -4,31 +4,28 @@ import contextlib
 import dataclasses
 import datetime
 import os
-import re
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rectree._runs.remedies import Remedy, as_config, remedies_in, with_remedies
+from rectree._runs.remedies import Remedies, as_config, new_remedies, with_remedies
 from rectree._support.arguments import from_keywords
 from rectree._support.atomic import is_stream
-from rectree._support.errors import InputError
+from rectree._support.errors import InputError, finding_in
+from rectree._support.findings import Finding
 from rectree._support.forks import safe_after_fork
 from rectree.bonds import note_doubts, resolve
-from rectree.io import NOTES, BookBatch, BookOptions, BookReader, PathLike, Standing
+from rectree.io import NOTES, BookOptions, BookReader, PathLike, Standing
 from rectree.market import as_date
 
 _LISTED_IDS = 3
 _MOST_ROUNDS = 12  # each settles a fault that the one before had hidden
-_PLACE = re.compile(r"^\w+ \d+, ")
-_PARTICULARS = re.compile(r"(?:(?<=: )|(?<=, )|(?<=says )|(?<=from ))'[^']*'|-?\d[\d.,@e-]*(?:;…)?")
-_NEXT_WARNING = re.compile(r"; (?=\w+: )")
 
 
 @dataclass
@@ -98,24 +95,22 @@ def _look_over(
     path: PathLike, date: datetime.date, given: BookOptions, compares_figures: bool
 ) -> BookCheck:
     """Read the book again with each option that its faults name, until they name no more."""
-    remedies: list[Remedy] = []
+    remedies: Remedies = {}
     refusals: list[str] = []
     first = last = None
     for _ in range(_MOST_ROUNDS):
         options = with_remedies(given, remedies)
         try:
             with _without_notes() if first else contextlib.nullcontext():
-                last = _survey(BookReader.open(path, options), date, compares_figures)
+                last, causes = _survey(BookReader.open(path, options), date, compares_figures)
             first = first or last
-            causes = [fault.cause for fault in (*last.errors, *last.warnings)]
         except InputError as error:
-            causes = [str(error)]
+            causes = [finding_in(error)]
             if first is None:
-                refusals += causes
-        found = [remedy for cause in causes for remedy in remedies_in(cause)]
-        new = [r for r in dict.fromkeys(found) if r not in remedies and not r.is_given(options)]
-        remedies += new
-        if not any(remedy.is_applied for remedy in new):
+                refusals.append(str(error))
+        for subject, cause in new_remedies(causes, options).items():
+            remedies.setdefault(subject, cause)
+        if with_remedies(given, remedies) == options:
             break
     if first is None or last is None:
         raise InputError(". And then: ".join(dict.fromkeys(refusals)))
@@ -129,43 +124,39 @@ def _look_over(
     )
 
 
-def _survey(reader: BookReader, date: datetime.date, compares_figures: bool) -> BookCheck:
-    terms, assumptions = Counter[str](), Counter[str]()
-    errors: dict[str, Fault] = {}
-    warnings: dict[str, Fault] = {}
+def _survey(
+    reader: BookReader, date: datetime.date, compares_figures: bool
+) -> tuple[BookCheck, list[Finding]]:
+    """Also return the first finding of each kind."""
+    terms, assumptions, errors, warnings = Counter[str](), Counter[str](), _Kinds(), _Kinds()
     for batch in reader.batches():
         terms.update(batch.term_counts())
         assumptions.update(batch.assumptions())
-        messages = _messages(batch.checked(date) if compares_figures else batch, date)
-        _group(errors, batch.book.ids, messages["error"], lambda message: [message])
-        _group(warnings, batch.book.ids, messages["warning"], _NEXT_WARNING.split)
-    return BookCheck(
-        columns=reader.standings,
-        terms=dict(terms),
-        assumptions=dict(+assumptions),
-        errors=_commonest_first(errors.values()),
-        warnings=_commonest_first(warnings.values()),
-    )
+        resolved, found = resolve(batch.book, date)
+        note_doubts(batch.book, resolved, date, found)
+        found = (batch.checked(date) if compares_figures else batch).placed(found)
+        errors.add(batch.book.ids, {row: [error] for row, error in found.errors.items()})
+        warnings.add(batch.book.ids, found.warnings)
+    check, causes = BookCheck([], reader.standings, dict(terms), dict(+assumptions)), []
+    for kinds, faults in ((errors, check.errors), (warnings, check.warnings)):
+        for first, fault in sorted(kinds.values(), key=lambda each: -each[1].bonds):
+            faults.append(fault)
+            causes.append(first)
+    return check, causes
 
 
-def _messages(batch: BookBatch, date: datetime.date) -> dict[str, np.ndarray]:
-    resolved, findings = resolve(batch.book, date)
-    note_doubts(batch.book, resolved, date, findings)
-    return batch.placed(findings.texts(len(batch.book)))
+class _Kinds(dict[Hashable, tuple[Finding, Fault]]):
+    """Findings by their kind: the first of each, and the bonds that have one."""
 
-
-def _group(faults: dict[str, Fault], ids: np.ndarray, messages: np.ndarray, split: Any) -> None:
-    for row in np.flatnonzero(messages != "").tolist():
-        for cause in split(messages[row]):
-            kind = _PARTICULARS.sub("", _PLACE.sub("", cause))
-            fault = faults.setdefault(kind, Fault(cause))
-            fault.bonds += 1
-            if len(fault.ids) < _LISTED_IDS:
-                fault.ids.append(ids[row])
-
-
-def _commonest_first(faults: Iterable[Fault]) -> list[Fault]:
-    return sorted(faults, key=lambda fault: -fault.bonds)
+    def add(self, ids: np.ndarray, by_row: Mapping[int, list[Finding]]) -> None:
+        for row in sorted(by_row):
+            for finding in by_row[row]:
+                if (kind := finding.kind) not in self:
+                    self[kind] = finding, Fault(str(finding))
+                fault = self[kind][1]
+                fault.bonds += 1
+                if len(fault.ids) < _LISTED_IDS:
+                    fault.ids.append(ids[row])
 
 
 @contextlib.contextmanager

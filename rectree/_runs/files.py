@@ -11,7 +11,6 @@ import polars as pl
 
 from rectree._runs.job import Job, Progress
 from rectree._runs.positions import (
-    add_to_report,
     describe_book,
     groups_of,
     part_of,
@@ -38,7 +37,7 @@ from rectree.io import (
 )
 from rectree.market import Curve
 from rectree.models import ShortRateModel
-from rectree.pricing import Ledger, Market
+from rectree.pricing import Ledger, Market, for_totals
 
 _LISTED_ROWS = 5
 
@@ -114,12 +113,13 @@ class Run:
         groups, terms = groups_of(batch, self._group_by), terms_of(batch) if self._report else {}
         for rows in part_rows(len(batch.book), self._job):
             part, own_groups = part_of(batch, rows), None if groups is None else groups[rows]
-            columns = part.placed(self._job.price(part.book, progress))
-            self.ledger.add(columns, part.book.currency, own_groups)
+            priced = part.priced(self._job.price(part.book, progress))
+            columns = priced.columns()
+            self.ledger.add(for_totals(columns, priced.findings), part.book.currency, own_groups)
             self.problems.add(columns)
             if self._report is not None:
                 own_terms = {name: values[rows] for name, values in terms.items()}
-                add_to_report(self._report, columns | own_terms, part.carried, own_groups)
+                self._report.add(columns | own_terms, part.carried, own_groups, priced.findings)
             yield part, columns
 
 

@@ -30,7 +30,7 @@ def price_frame(frame: Any, job: Job, options: BookOptions) -> Any:
     cells = _cells(given)
     read = _read_beside_files if options.paths() else _read
     batch, id_name, own, joined = read(cells, len(given), options)
-    results = batch.checked(job.curve.date).placed(job.price(batch.book))
+    results = batch.checked(job.curve.date).priced(job.price(batch.book)).columns()
     own = [name for name in own if name in given.columns]
     if isinstance(frame, pl.DataFrame):
         priced = results_frame(results, {name: cells[name] for name in own} | joined)

@@ -1,10 +1,8 @@
 """The one checked entry to the pricer, which arrays, frames and files all go through."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from rectree._support.arguments import from_keywords
 from rectree.bonds import Book
@@ -12,15 +10,14 @@ from rectree.market import Curve
 from rectree.pricing import (
     Market,
     Models,
+    Priced,
+    Progress,
     Settings,
     checked_market,
     describe_each,
     market_of,
     price_book,
-    price_book_on,
 )
-
-Progress = Callable[[int], None]
 
 
 @dataclass(frozen=True)
@@ -46,10 +43,8 @@ class Job:
         """Every curve with its model."""
         return market_of(self.curve, self.model)
 
-    def price(self, book: Book, progress: Progress | None = None) -> dict[str, np.ndarray]:
-        if self.client is None:
-            return price_book(book, self.curve, self.model, self.settings, progress)
-        return price_book_on(self.client, book, self.curve, self.model, self.settings, progress)
+    def price(self, book: Book, progress: Progress | None = None) -> Priced:
+        return price_book(book, self.curve, self.model, self.settings, self.client, progress)
 
     def describe(self) -> dict[str, str]:
         settings, models = self.settings, self.market.models

@@ -1,7 +1,7 @@
 """What a run needs of a book beside its prices: groups, terms, and parts of a bounded size."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import polars as pl
 from rectree._runs.job import Job
 from rectree._support.errors import InputError
 from rectree.bonds import PERPETUAL, Schedules, first_dates
-from rectree.io import BookBatch, BookOptions, Report, as_text, key, listed, quoted
+from rectree.io import BookBatch, BookOptions, as_text, key, listed, quoted
 from rectree.pricing import Ledger
 
 _MOST_REVALUATIONS = 2_000_000  # held at once
@@ -73,15 +73,6 @@ def terms_of(batch: BookBatch) -> dict[str, np.ndarray]:
     if (calls := read.get("call_schedule")) is not None:
         terms["first_call_date"] = first_dates(calls)
     return terms
-
-
-def add_to_report(
-    report: Report,
-    columns: Mapping[str, np.ndarray],
-    carried: Mapping[str, pl.Series],
-    groups: np.ndarray | None,
-) -> None:
-    report.add(columns, pl.DataFrame(dict(carried)) if carried else None, groups)
 
 
 def describe_book(source: str, options: BookOptions, group_by: str | None) -> dict[str, str]:

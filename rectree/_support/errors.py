@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from rectree._support.findings import Finding, Findings
+from rectree._support.findings import Code, Finding, Findings
 
 
 class InputError(ValueError):
@@ -17,6 +17,11 @@ class InputError(ValueError):
 
 class UnknownKeywordError(InputError, TypeError):
     """A misspelt setting. Python's own error for an unknown keyword is a `TypeError`."""
+
+
+def refusal(code: Code, wording: str, *particulars: Any) -> InputError:
+    """Make an error that advises options, and so must hold them as data."""
+    return InputError(code.on("", wording, *particulars))
 
 
 def finding_in(error: InputError) -> Finding:

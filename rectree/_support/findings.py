@@ -10,6 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+ANY_HEADING = "HEADING"  # in an `Option`, one that only the user can name
+_NO_TEXT = np.array("", dtype=object)
+
 
 class Code(enum.Enum):
     """Why something was found."""
@@ -24,14 +27,13 @@ class Code(enum.Enum):
     NO_SOLUTION = enum.auto()
     ASSUMED = enum.auto()  # it is priced on a reading that may not be meant
     ROUGH = enum.auto()  # a figure is less accurate than usual
+    SCENARIO = enum.auto()  # the price under one is rough, or there is none
 
     # Causes that some rule must tell from the others:
     ENDED = enum.auto()  # the bond has been repaid by settlement
     ORPHANED = enum.auto()  # a term is given without the one that it qualifies
     NO_QUOTE = enum.auto()  # so the bond is priced at an OAS of 0
-    NO_FACE = enum.auto()  # so it is in no total
     VAGUE_OAS = enum.auto()  # which stays out of means
-    SCENARIO = enum.auto()  # the price under one is rough, or there is none
 
     def on(self, column: str, wording: str, *particulars: Any) -> "Finding":
         """Make a finding about a column, or about none if that is ``""``."""
@@ -47,7 +49,7 @@ class Option(NamedTuple):
 
     def __str__(self) -> str:
         text = str(self.value) if self.key is None else f"{self.key}={self.value}"
-        names_heading = self.name in ("map", "keep")
+        names_heading = self.name in ("map", "curve_map", "keep")
         return f"--{self.name.replace('_', '-')} {repr(text) if names_heading else text}"
 
 
@@ -119,6 +121,10 @@ class Findings:
         if finding not in (given := self.warnings.setdefault(int(row), [])):
             given.append(finding)
 
+    def warn_where(self, flags: np.ndarray, finding: Finding) -> None:
+        for row in flags.nonzero()[0].tolist():
+            self.warn(row, finding)
+
     def add(self, other: "Findings", rows: Sequence[int] | np.ndarray | None = None) -> None:
         """Take in others. If they are those of a part of the book, ``rows`` are that part's."""
         for row, finding in other.errors.items():
@@ -161,7 +167,10 @@ class Findings:
         return {"error": errors, "warning": warnings}
 
 
-_NO_TEXT = np.array("", dtype=object)
+def either(options: Iterable[Option]) -> Finding:
+    """Offer a choice, as one of a finding's particulars."""
+    options = tuple(options)
+    return Code.AMBIGUOUS.on("", " or ".join(["{}"] * len(options)), *options)
 
 
 def in_words(findings: Iterable[Finding | str]) -> str:

@@ -39,7 +39,7 @@ class Book:
     """
 
     def __init__(
-        self, columns: Mapping[str, Any], *, errors: Mapping[int, str] | None = None
+        self, columns: Mapping[str, Any], *, errors: Mapping[int, Any] | None = None
     ) -> None:
         self._size = _common_size(columns)
         self._errors = {int(row): Finding.of(cause) for row, cause in (errors or {}).items()}

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from typer import Option
 
+from rectree._support.findings import in_words
 from rectree.cli._book_options import BookInput
 from rectree.cli._curve_options import CurveInput
 from rectree.cli._delivery import Out, deliver, finish
@@ -64,7 +65,7 @@ def compare(
     bonds = bonds.checked(job.curve.date)
     say(f"Lattice: {lattice}. Seed: {seed}")
     with progress_bar(len(bonds.book), "Comparing") as advance:
-        rows = job.compare(bonds.book, methods, advance)
+        rows, findings = job.compare(bonds.book, methods, advance)
 
     columns = {
         field.name: np.array(
@@ -76,9 +77,10 @@ def compare(
     sources = np.repeat(np.arange(len(bonds.book)), len(methods))
     carried = {name: cells.gather(sources) for name, cells in bonds.carried.items()}
     repeated = dataclasses.replace(bonds, lines=bonds.lines[sources], warnings={})
-    for row, warning in bonds.warnings.items():
-        say(f"Warning: {bonds.book.ids[row]}: {warning}")
-    frame = results_frame(repeated.placed(columns), carried)
+    for row, warnings in bonds.warnings.items():
+        say(f"Warning: {bonds.book.ids[row]}: {in_words(warnings)}")
+    columns["error"] = repeated.placed(findings).texts(len(rows))["error"]
+    frame = results_frame(columns, carried)
     if (shown := deliver([frame], out)) is not None:
         show_table(shown.drop("note"), frame.height)
         if "least-squares" in methods:

@@ -7,7 +7,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
-from rectree._support.errors import InputError
+from rectree._support import findings
+from rectree._support.errors import InputError, finding_in
 from rectree.cli._options import pair, panel_option
 from rectree.cli._terminal import say
 from rectree.io import (
@@ -82,7 +83,14 @@ class CurveForm:
                 swap_convention=self.swap_convention,
             )
         except InputError as error:  # on the command line, --date-order is the book's
-            raise InputError(str(error).replace("--date-order", "--curve-date-order")) from None
+            raise InputError(_for_the_curve(finding_in(error))) from None
+
+
+def _for_the_curve(part: Any) -> Any:
+    if isinstance(part, findings.Finding):
+        return replace(part, particulars=tuple(map(_for_the_curve, part.particulars)))
+    is_order = isinstance(part, findings.Option) and part.name == "date_order"
+    return part._replace(name="curve_date_order") if is_order else part
 
 
 @dataclass(frozen=True)

@@ -244,13 +244,14 @@ def cashflows(
     out: Out = None,
     positions: PositionsOut = None,
     group_by: GroupBy = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Add up a book's scheduled and expected interest and principal, by period."""
     files = _checked([out, positions], None, book, curve, model)
     held = _read(book, group_by).held(book.path())
     job = Job(curve.read(model.make), model.build(), Settings(**dataclasses.asdict(valuation)))
-    with progress_bar(len(held.book)) as advance:
-        found = cash_flows_of(held, job, every, advance)
+    with cluster(scheduler) as client, progress_bar(len(held.book)) as advance:
+        found = cash_flows_of(held, dataclasses.replace(job, client=client), every, advance)
     emit(found.periods if found.groups is None else found.groups, out, is_money=True)
     if positions:
         write_table(found.positions, positions)

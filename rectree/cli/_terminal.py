@@ -195,8 +195,7 @@ class _NoteHandler(logging.Handler):
         self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        message = record.getMessage()
-        is_of_a_row = re.search(r", (?:line|row) \d+: left out", message)
+        message, is_of_a_row = record.getMessage(), getattr(record, "is_of_a_row", False)
         if message in self._said or (is_of_a_row and len(self._said) > self._MOST_NOTES):
             return
         self._said.add(message)

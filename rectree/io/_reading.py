@@ -84,9 +84,9 @@ class ReadOptions:
             ) from None
 
 
-def note(source: str, message: str) -> None:
+def note(source: str, message: str, *, is_of_a_row: bool = False) -> None:
     """Record something that was inferred about a file, or left out of it."""
-    NOTES.info("%s: %s", source, message)
+    NOTES.info("%s: %s", source, message, extra={"is_of_a_row": is_of_a_row})
 
 
 def quoted(text: object) -> str:

@@ -14,7 +14,7 @@ from rectree.market._calendars import (
     is_calendar,
     rolled,
 )
-from rectree.market._curve import Curve
+from rectree.market._curve import Curve, checked_quotes
 from rectree.market._dates import DAYS_PER_YEAR, EPOCH, DateLike, add_months, as_date
 from rectree.market._day_counts import (
     ACT_360,
@@ -46,51 +46,3 @@ from rectree.market._months import (
     month_of,
 )
 from rectree.market._tenors import Tenor, tenor_years
-
-__all__ = [
-    "ACT_360",
-    "ACT_365F",
-    "ACT_365_CANADIAN",
-    "ACT_ACT",
-    "ACT_ACT_ISDA",
-    "DAYS_PER_YEAR",
-    "EPOCH",
-    "FIRST_YEAR",
-    "FOLLOWING",
-    "MODIFIED_FOLLOWING",
-    "MODIFIED_PRECEDING",
-    "MONTH_END",
-    "NL_365",
-    "PRECEDING",
-    "THIRTY_360",
-    "THIRTY_360_US",
-    "THIRTY_E_360",
-    "THIRTY_E_360_ISDA",
-    "UNADJUSTED",
-    "WEEKENDS",
-    "Curve",
-    "DateLike",
-    "Tenor",
-    "add_business_days",
-    "add_months",
-    "as_date",
-    "business_days",
-    "calendar_codes",
-    "calendar_doubt",
-    "calendar_year",
-    "cycle_position",
-    "date_in",
-    "day_of_month",
-    "is_calendar",
-    "is_end_of_february",
-    "is_month_end",
-    "is_on_roll_day",
-    "is_thirty_360",
-    "isda_years",
-    "month_of",
-    "next_end_of_february",
-    "no_leap_days",
-    "rolled",
-    "tenor_years",
-    "thirty_360_days",
-]

@@ -73,7 +73,7 @@ class Curve:
 
         ``check_units=False`` admits a curve so near zero that its rates look like decimals.
         """
-        years, rates = _quotes(tenors, "rates_percent", rates_percent, check_units)
+        years, rates = checked_quotes(tenors, "rates_percent", rates_percent, check_units)
         days, log_discounts = years * DAYS_PER_YEAR, _log_discounts(years, rates, compounding)
         return cls._through(_valuation_date(date), days, log_discounts, f"{compounding} zero rates")
 
@@ -95,7 +95,7 @@ class Curve:
         if frequency not in _PERIODS_A_YEAR.values():
             raise InputError(f"frequency: {frequency!r} is not one of 1, 2, 4, 12")
         date = _valuation_date(date)
-        years, yields = _quotes(tenors, "yields_percent", yields_percent, check_units)
+        years, yields = checked_quotes(tenors, "yields_percent", yields_percent, check_units)
         quotes = ParQuotes.of(ParBonds(int(frequency)), years, yields)
         return cls._bootstrapped(date, quotes, "par yields")
 
@@ -115,7 +115,7 @@ class Curve:
         day count, calendar and payment lag. A tenor of one day is the overnight rate itself.
         """
         swaps, date = swap_market(convention), _valuation_date(date)
-        years, rates = _quotes(tenors, "rates_percent", rates_percent, check_units)
+        years, rates = checked_quotes(tenors, "rates_percent", rates_percent, check_units)
         quotes = ParQuotes.of(swaps, years, rates)
         return cls._bootstrapped(date, quotes, f"{swaps.name} swap rates")
 
@@ -131,7 +131,7 @@ class Curve:
         """Build a curve with the same zero rate at every tenor."""
         if compounding == "simple":
             raise InputError("compounding: a flat curve cannot be simple. Use from_zero_rates")
-        years, rates = _quotes([1.0], "rate_percent", [rate_percent], check_units)
+        years, rates = checked_quotes([1.0], "rate_percent", [rate_percent], check_units)
         log_discounts = _log_discounts(years, rates, compounding)
         curve = cls._through(_valuation_date(date), years * DAYS_PER_YEAR, log_discounts, "")
         source = f"flat at {100.0 * rates[0]:g}% {compounding}"
@@ -270,7 +270,7 @@ def _sorted_points(
     return distinct, numbers[positions]
 
 
-def _quotes(
+def checked_quotes(
     tenors: Iterable[Tenor], name: str, rates_percent: ArrayLike, check_units: bool
 ) -> tuple[Floats, Floats]:
     """Return rising tenors in years, and their rates as decimals. A tenor of 0 says nothing."""

@@ -1,5 +1,6 @@
 """The baselines as users call them: one at a time, or beside the tree."""
 
+import contextlib
 import math
 import time
 import zlib
@@ -10,7 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rectree._support.arguments import whole_number
-from rectree._support.errors import InputError, raise_first
+from rectree._support.errors import InputError, finding_in, raise_first
+from rectree._support.findings import Finding, Findings, in_words
 from rectree._support.limits import MAX_SIMULATED_PATHS
 from rectree.bonds import Bond, Book, has_market_quote, resolve
 from rectree.market import Curve
@@ -126,7 +128,7 @@ def compare(
     """
     settings = tree_settings(lattice, tolerance, make_whole)
     job = Job(curve, checked_market(curve, model), settings, seed, paths, branches, trees)
-    return job.compare(as_book(bonds), checked_methods(methods))
+    return job.compare(as_book(bonds), checked_methods(methods))[0]
 
 
 def tree_settings(
@@ -142,8 +144,8 @@ def checked_methods(methods: str | Iterable[str]) -> list[str]:
     return chosen
 
 
-def _warned(estimate: _Estimate, warnings: list[str]) -> _Estimate:
-    return replace(estimate, note="; ".join(filter(None, [estimate.note, *warnings])))
+def _warned(estimate: _Estimate, warnings: list[Finding]) -> _Estimate:
+    return replace(estimate, note=in_words([estimate.note, *warnings]))
 
 
 def _one_bond(bond: Bond) -> Book:
@@ -175,24 +177,30 @@ class Job:
 
     def compare(
         self, book: Book, methods: list[str], progress: Callable[[int], None] | None = None
-    ) -> list[Comparison]:
+    ) -> tuple[list[Comparison], Findings]:
+        """Return a row for each bond and method, and the errors of those rows."""
         # This also compiles the tree and fits the model, before anything is timed.
-        priced = price_book(book, self.curve, self.model, self.settings)
+        priced = price_book(book, self.curve, self.model, self.settings).figures
         self._warm_up(methods)
         spreads_bp = np.where(has_market_quote(book), priced["oas_bp"], np.nan_to_num(book.oas_bp))
-        rows = []
+        rows: list[Comparison] = []
+        findings = Findings()
         for row, (name, oas_bp) in enumerate(zip(book.ids, spreads_bp.tolist(), strict=True)):
             for method in methods:
                 blank = Comparison(str(name), method)
-                rows.append(self._timed(blank, book[row : row + 1], oas_bp))
+                try:
+                    rows.append(self._timed(blank, book[row : row + 1], oas_bp))
+                except InputError as error:
+                    findings.fail(len(rows), finding_in(error))
+                    rows.append(replace(blank, error=str(error)))
             if progress is not None:
                 progress(1)
-        return rows
+        return rows, findings
 
     def tree(self, book: Book) -> Estimate:
-        priced = self._priced(book)
-        clean_price, error = priced["clean_price"], priced["error_estimate"]
-        return Estimate(clean_price, clean_price - error, clean_price + error, priced["warning"])
+        figures, warnings = self._priced(book)
+        clean_price, error = figures["clean_price"], figures["error_estimate"]
+        return Estimate(clean_price, clean_price - error, clean_price + error, in_words(warnings))
 
     def least_squares(self, book: Book, oas_bp: float = math.nan) -> Estimate:
         prepared, warnings = self._prepared(book, oas_bp, LEAST_SQUARES)
@@ -204,37 +212,33 @@ class Job:
 
     def _timed(self, blank: Comparison, book: Book, oas_bp: float) -> Comparison:
         started = time.perf_counter()
-        try:
-            if blank.method == TREE:
-                found = self.tree(book)
-            elif blank.method == RANDOM_TREE:
-                found = self.random_tree(book, oas_bp)
-            else:
-                found = self.least_squares(book, oas_bp)
-        except InputError as error:
-            return replace(blank, error=str(error))
+        if blank.method == TREE:
+            found = self.tree(book)
+        elif blank.method == RANDOM_TREE:
+            found = self.random_tree(book, oas_bp)
+        else:
+            found = self.least_squares(book, oas_bp)
         seconds = time.perf_counter() - started
         figures = (found.clean_price, found.low, found.high, seconds, oas_bp)
         return Comparison(blank.id, blank.method, *figures, note=found.note)
 
-    def _priced(self, book: Book) -> Valuation:
-        priced = Results(price_book(book, self.curve, self.model, self.settings)).row(0)
-        if priced.error:
-            raise InputError(priced.error)
-        return priced
+    def _priced(self, book: Book) -> tuple[Valuation, list[Finding]]:
+        figures, findings = price_book(book, self.curve, self.model, self.settings)
+        raise_first(findings)
+        return Results(figures).row(0), findings.warnings.get(0, [])
 
     def _prepared(
         self, book: Book, oas_bp: float, method: str
-    ) -> tuple[tuple[SimulatedBond, Dynamics, np.random.Generator], list[str]]:
+    ) -> tuple[tuple[SimulatedBond, Dynamics, np.random.Generator], list[Finding]]:
         """Return what a method simulates, and the warnings about it."""
-        resolved, notes = resolve(book, self.curve.date, self.settings.make_whole)
-        raise_first(notes)
-        curve, model = own_market(book, resolved, market_of(self.curve, self.model), notes)
-        note_inputs(book, resolved, curve, notes)
-        warnings = [*map(str, notes.warnings.get(0, ()))]
+        resolved, findings = resolve(book, self.curve.date, self.settings.make_whole)
+        raise_first(findings)
+        curve, model = own_market(book, resolved, market_of(self.curve, self.model), findings)
+        note_inputs(book, resolved, curve, findings)
+        warnings = findings.warnings.get(0, [])
         if math.isnan(oas_bp) and has_market_quote(book)[0]:
-            priced = self._priced(book)
-            oas_bp, warnings = priced.oas_bp, [priced.warning]
+            priced, warnings = self._priced(book)
+            oas_bp = priced.oas_bp
         elif math.isnan(oas_bp):
             oas_bp = np.nan_to_num(book.oas_bp[0])
         dynamics = model.fit(curve, int(resolved.flows.pay_day[-1]))
@@ -250,4 +254,5 @@ class Job:
         book = Book({"maturity": [today + 10], "coupon": 5.0, "curve": curve_name, **call})
         small = replace(self, paths=LEAST_PATHS, branches=LEAST_BRANCHES, trees=2)
         for method in set(methods) - {TREE}:
-            small._timed(Comparison("", method), book, 0.0)
+            with contextlib.suppress(InputError):  # each bond will say why
+                small._timed(Comparison("", method), book, 0.0)

@@ -8,7 +8,7 @@ import datetime
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rectree._support.errors import InputError, as_number
+from rectree._support.errors import InputError, as_number, finding_in, raise_first
 from rectree.bonds import Bond, Book, given_terms, resolve
 from rectree.market import Curve, DateLike, as_date
 from rectree.models import ShortRateModel
@@ -82,7 +82,9 @@ def price_bond_option(
     try:
         priced = _priced(with_right, curve, model, settings)
     except InputError as error:
-        raise InputError(str(error).replace(f"{kind}_schedule", "strike or expiry")) from None
+        if (finding := finding_in(error)).column != f"{kind}_schedule":
+            raise
+        raise InputError(finding.under("strike or expiry")) from None
     resolved, _ = resolve(Book.from_bonds([with_right]), curve.date)
     if not len(resolved.calls.price) + len(resolved.puts.price):
         raise InputError(f"expiry {dates[-1]} must lie after settlement and before the bond's end")
@@ -107,7 +109,6 @@ def _exercise_dates(
 
 
 def _priced(bond: Bond, curve: Curve, model: ShortRateModel, settings: Settings) -> dict[str, Any]:
-    columns = price_book(Book.from_bonds([bond]), curve, model, settings)
-    if columns["error"][0]:
-        raise InputError(columns["error"][0])
-    return {name: values.item(0) for name, values in columns.items()}
+    priced = price_book(Book.from_bonds([bond]), curve, model, settings)
+    raise_first(priced.findings)
+    return {name: values.item(0) for name, values in priced.columns().items()}

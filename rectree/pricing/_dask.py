@@ -1,25 +1,19 @@
-"""Prices a book on a Dask cluster, by running `price_book` on slices of it."""
+"""Runs tasks on the workers of a Dask cluster."""
 
 import asyncio
 import contextlib
-import dataclasses
 import functools
+import hashlib
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
+from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 import rectree
 from rectree._support.errors import InputError
-from rectree.bonds import Book
-from rectree.market import Curve
-from rectree.pricing._book import price_book
-from rectree.pricing._market import Market, Models
-from rectree.pricing._settings import Settings
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -62,35 +56,49 @@ def connect(address: str) -> Iterator["Client"]:
         yield client
 
 
-def price_book_on(
-    client: "Client",
-    book: Book,
-    curve: Curve | Market,
-    model: Models,
-    settings: Settings,
-    progress: Callable[[int], None] | None = None,
-) -> dict[str, np.ndarray]:
-    """Return what `price_book` does, computed by the workers of ``client``."""
-    distributed = _distributed()
-    if not isinstance(client, distributed.Client) or client.asynchronous:
+def bonds_a_task(client: "Client", bonds: int) -> int:
+    """Check a client, and share a book out among its workers' threads."""
+    if not isinstance(client, _distributed().Client) or client.asynchronous:
         raise InputError(f"client must be a blocking dask.distributed.Client, not {client!r}")
     if client.status != "running":
         raise InputError(f"the Dask client is {client.status}. Pass one that is connected")
-    # A worker runs one task on each of its own threads.
-    settings = dataclasses.replace(settings, threads=settings.threads or 1)
+    with _failures_named():
+        tasks = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1)
+    return min(max(-(-bonds // tasks), _MIN_TASK_BONDS), _MAX_TASK_BONDS)
+
+
+def on_cluster(
+    client: "Client", tasks: Iterable[Callable[[], Iterable[Any]]]
+) -> Generator[Any, None, None]:
+    """Yield the items of each task, in order."""
     futures: list[Future] = []
-    parts = []
     try:
-        size = _task_bonds(len(book), threads=sum(client.nthreads().values()))
-        for start in range(0, max(len(book), 1), size):
-            job = functools.partial(price_book, book[start : start + size], curve, model, settings)
-            futures.append(_submit(client, job))
+        with _failures_named():
+            futures.extend(_submit(client, task) for task in tasks)
         for future in futures:
-            parts.append(_result(client, future))
+            with _failures_named():
+                items = _result(client, future)
             future.release()
-            if progress is not None:
-                progress(len(parts[-1]["error"]))
-    except distributed.KilledWorker as error:
+            yield from items
+    finally:
+        for future in futures:
+            future.release()
+
+
+@functools.cache
+def source_digest() -> str:
+    """Tell one state of the package's code from another, whatever their version numbers."""
+    package, digest = Path(rectree.__file__).parent, hashlib.sha256()
+    for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py")):
+        digest.update(f"{name}\0{(package / name).read_text(encoding='utf-8')}\0".encode())
+    return digest.hexdigest()[:12]
+
+
+@contextlib.contextmanager
+def _failures_named() -> Iterator[None]:
+    try:
+        yield
+    except _distributed().KilledWorker as error:
         raise InputError(
             "several Dask workers died in turn while pricing the same bonds. "
             "See their logs, and check their memory limit"
@@ -99,10 +107,6 @@ def price_book_on(
         raise InputError(
             "the Dask scheduler was lost, or cancelled the run. See its log"
         ) from error
-    finally:
-        for future in futures:
-            future.release()
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _distributed() -> ModuleType:
@@ -129,12 +133,7 @@ async def _greet(address: str) -> None:
         raise ValueError(f"it is that of a {kind}, not of a Scheduler")
 
 
-def _task_bonds(bonds: int, threads: int) -> int:
-    even_share = -(-bonds // (_TASKS_PER_THREAD * max(threads, 1)))
-    return min(max(even_share, _MIN_TASK_BONDS), _MAX_TASK_BONDS)
-
-
-def _submit(client: "Client", job: Callable[[], dict[str, np.ndarray]]) -> "Future":
+def _submit(client: "Client", job: Callable[[], Iterable[Any]]) -> "Future":
     """Send a job inside its task, so that the scheduler can run it again on another worker.
 
     Scattered data would be lost with the worker that held it.
@@ -142,20 +141,25 @@ def _submit(client: "Client", job: Callable[[], dict[str, np.ndarray]]) -> "Futu
     import cloudpickle
 
     # Nested, so that it travels as code: a worker without this rectree can then say so.
-    def price_bonds(version: str, pickled_job: bytes) -> dict[str, np.ndarray] | str:
+    def price_bonds(version: str, digest: str, pickled_job: bytes) -> list[Any] | str:
         import importlib
         import pickle
 
         try:
-            found = importlib.import_module("rectree").__version__
+            if (found := importlib.import_module("rectree").__version__) != version:
+                return f"has rectree {found}"
+            module = importlib.import_module("rectree.pricing._dask")
         except ImportError as error:
             return f"cannot import rectree ({error})"
-        return pickle.loads(pickled_job)() if found == version else f"has rectree {found}"
+        if not hasattr(module, "source_digest") or module.source_digest() != digest:
+            return f"has rectree {version} too, but with other code than this process"
+        return list(pickle.loads(pickled_job)())
 
-    return client.submit(price_bonds, rectree.__version__, cloudpickle.dumps(job), pure=False)
+    code = rectree.__version__, source_digest()
+    return client.submit(price_bonds, *code, cloudpickle.dumps(job), pure=False)
 
 
-def _result(client: "Client", future: "Future") -> dict[str, np.ndarray]:
+def _result(client: "Client", future: "Future") -> list[Any]:
     """Wait for a task, for as long as the cluster has a worker or may soon get one."""
     staffed_at = time.monotonic()
     while not future.done():

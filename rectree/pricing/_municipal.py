@@ -9,7 +9,16 @@ from numpy.typing import ArrayLike
 
 from rectree._support.errors import InputError, raise_first
 from rectree.bonds import Book, resolve
-from rectree.market import DAYS_PER_YEAR, Curve, DateLike, Tenor, add_months, as_date, tenor_years
+from rectree.market import (
+    DAYS_PER_YEAR,
+    Curve,
+    DateLike,
+    Tenor,
+    add_months,
+    as_date,
+    checked_quotes,
+    tenor_years,
+)
 from rectree.models import HullWhite, ShortRateModel
 from rectree.pricing._solve import Batch, solutions
 from rectree.pricing._yields import market_prices
@@ -39,10 +48,8 @@ def municipal_curve(
     if not isinstance(model, ShortRateModel):
         raise InputError(f"model must be one such as rectree.HullWhite(0.03, 0.01), not {model!r}")
     years = [*map(tenor_years, tenors)]
-    try:  # only for its checks of the quotes
-        Curve.from_zero_rates(date, years, yields_percent, check_units=check_units)
-    except InputError as error:
-        raise InputError(str(error).replace("rates_percent", "yields_percent")) from None
+    checked_quotes(years, "yields_percent", yields_percent, check_units)
+    Curve.from_zero_rates(date, years, yields_percent, check_units=False)  # which checks forwards
     quotes = sorted(zip(years, (np.asarray(yields_percent, float) / 100.0).tolist(), strict=True))
     dates: list[datetime.date] = []
     log_factors: list[float] = []

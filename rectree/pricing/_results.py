@@ -1,11 +1,26 @@
 """What `rectree.price` returns: the result columns, by name or as attributes."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rectree.pricing._totals import Ledger, Totals
+from rectree._support.findings import Code, Finding, Findings
+from rectree.pricing._totals import Ledger, Totals, for_totals
+from rectree.pricing._warnings import VAGUE_OAS
+
+
+class Priced(NamedTuple):
+    """A book's results, before its findings are put into words."""
+
+    figures: dict[str, np.ndarray]
+    findings: Findings
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """Return the result columns, where ``error`` and ``warning`` follow the prices."""
+        figures = list(self.figures.items())
+        end = list(self.figures).index("error_estimate") + 1
+        return dict(figures[:end]) | self.findings.texts(len(self.figures["id"])) | self.figures
 
 
 class _Figures(Mapping[str, Any]):
@@ -76,14 +91,17 @@ class Results(_Figures):
         A book in several currencies has only the counts here, and `totals_by_currency`.
         """
         is_mixed = len(self.totals_by_currency) > 1
-        return Totals.of({"error": self["error"]} if is_mixed else self).as_dict()
+        return Totals.of({"error": self["error"]} if is_mixed else self._counted()).as_dict()
 
     @property
     def totals_by_currency(self) -> dict[str, dict[str, float]]:
         """The `totals` of each currency. That of a book that names none is empty."""
         ledger = Ledger()
-        ledger.add(self, self.__dict__.get("_currencies"))
+        ledger.add(self._counted(), self.__dict__.get("_currencies"))
         return {code: totals.as_dict() for code, totals in ledger.by_currency().items()}
+
+    def _counted(self) -> Mapping[str, np.ndarray]:
+        return for_totals(self, findings_of(self))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Results) or list(self) != list(other):
@@ -96,3 +114,20 @@ class Results(_Figures):
     def __repr__(self) -> str:
         totals = self.totals
         return f"<Results of {totals['bonds']} bonds, {totals['failed']} failed: {', '.join(self)}>"
+
+
+def results_of(columns: Mapping[str, Any], currencies: np.ndarray, findings: Findings) -> Results:
+    results = Results(columns, currencies)
+    results.__dict__["_findings"] = findings
+    return results
+
+
+def findings_of(results: Results) -> Findings:
+    """Results that a caller has made from stored columns have only the words of theirs."""
+    if (findings := results.__dict__.get("_findings")) is not None:
+        return findings
+    findings = Findings({row: Finding.of(text) for row, text in enumerate(results.error) if text})
+    for row, text in enumerate(results.get("warning", ())):
+        if text:
+            findings.warn(row, (Code.VAGUE_OAS if VAGUE_OAS in text else Code.ASSUMED).on("", text))
+    return findings

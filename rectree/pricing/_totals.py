@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from rectree._support.arrays import Ints
-from rectree.pricing._warnings import VAGUE_OAS
+from rectree._support.findings import Code, Findings
 
 _AVERAGED = (
     "oas_bp",
@@ -24,10 +24,7 @@ _AVERAGED = (
 
 @dataclass(frozen=True)
 class Totals:
-    """Failed rows and rows with no face count only among the bonds.
-
-    An OAS that is warned of as vague stays out of the mean OAS.
-    """
+    """Failed rows and rows with no face count only among the bonds."""
 
     bonds: int = 0
     failed: int = 0
@@ -50,8 +47,6 @@ class Totals:
                 sums[name] = float(values[is_held].sum())  # a blank figure blanks its total
             elif name in _AVERAGED or name.startswith("krd_"):
                 known = is_held & ~np.isnan(values)
-                if name == "oas_bp" and "warning" in columns:
-                    known &= ~_has_vague_oas(columns["warning"])
                 weighted_sums[name] = float((market_values[known] * values[known]).sum())
                 weights[name] = float(market_values[known].sum())
         return cls(*counts, sums, weighted_sums, weights, int(is_held.sum()))
@@ -114,6 +109,14 @@ class Ledger:
         return dict(sorted(settled.items(), key=lambda item: (item[0][0], item[0][1] or "")))
 
 
+def for_totals(columns: Mapping[str, np.ndarray], findings: Findings) -> Mapping[str, np.ndarray]:
+    """Blank each OAS that is warned of as vague, so that it stays out of the mean."""
+    if not findings.warnings or "oas_bp" not in columns:
+        return columns
+    is_vague = findings.flags(len(columns["oas_bp"]), Code.VAGUE_OAS)
+    return {**columns, "oas_bp": np.where(is_vague, np.nan, columns["oas_bp"])}
+
+
 def currency_codes(cells: np.ndarray, *, is_whole_book: bool = False) -> np.ndarray:
     """Spell each currency one way. In a whole book of one currency, empty cells get that too."""
     texts = cells.tolist()
@@ -137,12 +140,6 @@ def rows_by_label(*labels: np.ndarray) -> dict[tuple, Ints]:
 def _only_currency(codes: Iterable[str]) -> str:
     named = set(codes) - {""}
     return named.pop() if len(named) == 1 else ""
-
-
-def _has_vague_oas(warnings: np.ndarray) -> np.ndarray:
-    is_vague = warnings != ""
-    is_vague[is_vague] = [VAGUE_OAS in warning for warning in warnings[is_vague]]
-    return is_vague
 
 
 def _added(first: Mapping[str, float], second: Mapping[str, float]) -> dict[str, float]:

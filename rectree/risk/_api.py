@@ -124,6 +124,7 @@ def cash_flows(
     *,
     every: str = "1Y",
     group_by: str | None = None,
+    client: Any = None,
     **options: Any,
 ) -> CashFlows:
     """Return a book's scheduled and expected payments, in periods of ``every`` from today.
@@ -131,7 +132,7 @@ def cash_flows(
     Expected ones are weighted by the risk-neutral probability of each call and put, at the bond's
     OAS. The other arguments are those of `revalue`.
     """
-    job, reading = _job(curve, model, None, options)
+    job, reading = _job(curve, model, client, options)
     return _like(bonds, cash_flows_of(_held(bonds, reading, group_by), job, every))
 
 

@@ -9,19 +9,27 @@ import numpy as np
 from rectree._runs.job import Job, Progress
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.errors import InputError
+from rectree._support.findings import Code, Findings
 from rectree.bonds import Book, column_of, with_columns
 from rectree.io import results_frame
 from rectree.pricing import Market, Receipts, receipts
-from rectree.risk._positions import Columns, Positions, warn
+from rectree.risk._positions import Columns, Positions
 from rectree.risk._totals import by_currency
 
 _PARTS = ("pnl_carry", "pnl_curve", "pnl_volatility", "pnl_spread")
 _SUMMED = ("old_value", "new_value", "cash", "pnl_total", *_PARTS)
-_ONLY_OLD = (
-    "id: is not in the new book, and was not due to be repaid, so it is in no total. If it was "
-    "called, keep its row there with its called_date; if sold, with its price"
+_ONLY_OLD = Code.MISSING.on(
+    "id",
+    "is not in the new book, and was not due to be repaid, so it is in no total. If it was called, "
+    "keep its row there with its called_date; if sold, with its price",
 )
-_ONLY_NEW = "id: is not in the old book, so it is in no total"
+_ONLY_NEW = Code.MISSING.on("id", "is not in the old book, so it is in no total")
+_OTHER_MATURITY = Code.CONFLICT.on(
+    "maturity", "differs between the books. Check that the ids match"
+)
+_PROJECTED = Code.ASSUMED.on(
+    "cash", "a coupon that fixed between the dates is taken at its forward rate on the first"
+)
 
 
 @dataclass(frozen=True)
@@ -61,41 +69,39 @@ def explanation_of(
     is_matched, later = matches >= 0, new.book[np.maximum(matches, 0)]
     called = _with_calls(old.book, later, is_matched)
     received = receipts(called, later, old_job.market, new_date)
-    first = old.placed(old_job.price(old.book, progress), old_date)
-    last = new_job.price(new.book, progress)
-    last = {name: each[matches] for name, each in new.placed(last, new_date).items()}
+    first, found = old_job.price(old.book, progress)
+    findings = old.placed(found, old_date)
+    last, found = new_job.price(new.book, progress)
+    last = {name: each[matches] for name, each in last.items()}
 
-    columns = {"error": first["error"], "warning": first["warning"]}
     is_held = is_matched & ~received.has_ended
-    for row, error in received.findings.errors.items():
-        columns["error"][row] = columns["error"][row] or f"new book, {error}"
-    _pass_on(columns, last, np.flatnonzero(is_held), "new book, ")
-    rows = np.flatnonzero(is_held & (columns["error"] == ""))
+    _pass_on(findings, received.findings)
+    _pass_on(findings, new.placed(found, new_date).take(np.where(is_held, matches, -1)))
+    rows = np.flatnonzero(is_held & ~findings.flags(count))
     prices = np.zeros((len(_PARTS), count))  # after each part
     steps = _steps(old.book[rows], later[rows], first["oas_bp"][rows], jobs, rolled)
     for price, part, (book, job) in zip(prices, _PARTS, steps, strict=False):
-        results = job.price(book, progress)
+        results, found = job.price(book, progress)
         price[rows] = results["dirty_price"]
-        for row, cause in zip(rows.tolist(), results["error"], strict=True):
-            if cause and not columns["error"][row]:
-                columns["error"][row] = f"{part}: at the old OAS, {cause}"
+        for index, error in found.errors.items():
+            findings.fail(rows[index], error.code.on(part, "at the old OAS, {}", error))
     prices[-1, rows] = last["dirty_price"][rows]
 
-    is_explained = (is_held | received.has_ended) & (columns["error"] == "")
+    is_explained = (is_held | received.has_ended) & ~findings.flags(count)
     figures = _figures(old.book.face / 100.0, first["dirty_price"], prices, received, is_explained)
     figures["old_oas_bp"] = first["oas_bp"]
     figures["new_oas_bp"] = np.where(is_held, last["oas_bp"], np.nan)
     status = np.where(is_matched, "held", "only_old").astype(object)
     was_called = ~np.isnat(column_of(called, "called_date"))
     status[received.has_ended] = np.where(was_called, "called", "matured")[received.has_ended]
-    warn(columns, status == "only_old", _ONLY_OLD)
+    findings.warn_where(status == "only_old", _ONLY_OLD)
     maturities = [column_of(book, "maturity").view(np.int64) for book in (old.book, later)]
     is_odd = is_explained & is_held & (maturities[0] != maturities[1])
-    warn(columns, is_odd, "maturity: differs between the books. Check that the ids match")
-    cause = "cash: a coupon that fixed between the dates is taken at its forward rate on the first"
-    warn(columns, is_explained & received.is_projected, cause)
+    findings.warn_where(is_odd, _OTHER_MATURITY)
+    findings.warn_where(is_explained & received.is_projected, _PROJECTED)
 
-    by_bond = {"id": old.book.ids, "status": status, "face": old.book.face, **figures, **columns}
+    by_bond = {"id": old.book.ids, "status": status, "face": old.book.face} | figures
+    by_bond |= findings.texts(count)
     return Explanation(_listed(by_bond, old, new), *_totals(old, figures))
 
 
@@ -142,15 +148,15 @@ def _steps(
     return [(on_old_curve, aged), (at_old_volatility, moved), (at_old_oas, new_job)]
 
 
-def _pass_on(columns: Columns, results: Columns, rows: Ints, place: str) -> None:
-    """Repeat the errors and warnings of another pricing, unless they have been given."""
-    for row in rows[results["error"][rows] != ""].tolist():
-        columns["error"][row] = columns["error"][row] or place + results["error"][row]
-    for row in rows[results["warning"][rows] != ""].tolist():
-        given = columns["warning"][row]
-        news = [each for each in results["warning"][row].split("; ") if each not in given]
-        news = [place + each for each in news if not each.startswith("face:")]
-        columns["warning"][row] = "; ".join(filter(None, [given, *news]))
+def _pass_on(findings: Findings, of_new_book: Findings) -> None:
+    """Repeat what was found in the new book, but for its faces and for what has been said."""
+    for row, error in of_new_book.errors.items():
+        findings.fail(row, error.at("new book"))
+    for row, warnings in of_new_book.warnings.items():
+        said = set(map(str, findings.warnings.get(row, ())))
+        for warning in warnings:
+            if warning.column != "face" and str(warning) not in said:
+                findings.warn(row, warning.at("new book"))
 
 
 def _figures(
@@ -168,7 +174,7 @@ def _listed(by_bond: Columns, old: Positions, new: Positions) -> Any:
     """Make the table of the old positions, and then of the bonds that only the new book has."""
     known = set(old.book.ids.tolist())
     ids = [name for name in new.book.ids.tolist() if name not in known]
-    texts = {"id": ids, "status": "only_new", "error": "", "warning": _ONLY_NEW}
+    texts = {"id": ids, "status": "only_new", "error": "", "warning": str(_ONLY_NEW)}
     columns = {
         name: np.append(values, np.full(len(ids), texts.get(name, np.nan), values.dtype))
         for name, values in by_bond.items()

@@ -2,7 +2,6 @@
 
 import datetime
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -14,6 +13,7 @@ from rectree._runs.frames import read_frame
 from rectree._runs.positions import groups_of, label_columns
 from rectree._support.arrays import Flags, Ints
 from rectree._support.errors import InputError
+from rectree._support.findings import Code, Findings
 from rectree._support.forks import safe_after_fork
 from rectree.bonds import Book, has_market_quote, with_columns
 from rectree.io import BookBatch, BookOptions, BookReader, PathLike, note
@@ -80,19 +80,14 @@ class Positions:
         """Add up some rows of a column, by label."""
         return np.bincount(self.owners[rows], values[rows], len(self.labels)).astype(values.dtype)
 
-    def placed(self, results: Mapping[str, np.ndarray], date: datetime.date) -> Columns:
+    def placed(self, found: Findings, date: datetime.date) -> Findings:
         """Add the reader's places and warnings, and warn of a bond that is in no total."""
-        remarked = getattr(self.book, "remarked", None)  # a book from `read_book`
-        placed = remarked(results, date) if remarked else self.batch.checked(date).placed(results)
-        placed["warning"] = placed["warning"].copy()
-        is_idle = np.isnan(self.book.face) & (placed["error"] == "")
-        warn(placed, is_idle, "face: is empty, so the bond is in no total")
-        return placed
-
-
-def warn(columns: Columns, rows: Flags, cause: str) -> None:
-    earlier = columns["warning"][rows]
-    columns["warning"][rows] = [f"{each}; {cause}" if each else cause for each in earlier]
+        findings = self.batch.checked(date).placed(found)
+        is_idle = np.isnan(self.book.face) & ~findings.flags(len(self.book))
+        findings.warn_where(
+            is_idle, Code.MISSING.on("face", "is empty, so the bond is in no total")
+        )
+        return findings
 
 
 def read_positions(bonds: Any, options: BookOptions, group_by: str | None = None) -> Positions:
@@ -106,8 +101,9 @@ def read_positions(bonds: Any, options: BookOptions, group_by: str | None = None
     book = as_book(bonds)
     names = [name for name in ("currency", "curve") if name in book]
     columns = {"id": book.ids} | {name: getattr(book, name) for name in names}
-    batch = BookBatch(book, {}, np.arange(len(book)), "", {}, None, columns)
-    return Positions.of(batch, "the book", group_by)
+    as_batch = getattr(book, "as_batch", None)  # a book from `read_book`
+    batch = as_batch() if as_batch else BookBatch(book, {}, np.arange(len(book)), "", {})
+    return Positions.of(replace(batch, columns=columns), "the book", group_by)
 
 
 @safe_after_fork

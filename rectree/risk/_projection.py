@@ -1,9 +1,9 @@
 """A book's scheduled and expected cash flows, by period."""
 
 import datetime
+import functools
 import math
-import os
-from concurrent.futures import ThreadPoolExecutor
+import threading
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +14,11 @@ from rectree._support.arrays import Floats, Ints
 from rectree._support.errors import InputError
 from rectree._support.findings import Findings
 from rectree._support.limits import MAX_MATURITY_YEARS
+from rectree.bonds import Book
 from rectree.io import quoted, results_frame
-from rectree.market import add_months, tenor_years
-from rectree.pricing import FLOW_COLUMNS, Periods, add_cash_flows, parts_of
+from rectree.market import Curve, add_months, tenor_years
+from rectree.models import ShortRateModel
+from rectree.pricing import FLOW_COLUMNS, Periods, Settings, add_cash_flows, over_batches
 from rectree.risk._positions import Columns, Positions
 from rectree.risk._totals import by_currency
 
@@ -48,37 +50,20 @@ def cash_flows_of(
     positions: Positions, job: Job, every: str, progress: Progress | None = None
 ) -> CashFlows:
     book, date = positions.book, job.curve.date
-    end_days, hundreds = _end_days(date, every), np.nan_to_num(book.face) / 100.0
-
-    parts, findings = parts_of(book, job.market)
-    batches = [
-        part._replace(rows=part.rows[start : start + _BATCH_BONDS])
-        for part in parts
-        for start in range(0, len(part.rows), _BATCH_BONDS)
-    ]
-
-    def project(batch: Any) -> tuple[Ints, Floats, Findings]:
-        rows = batch.rows
-        labels, owners = np.unique(positions.owners[rows], return_inverse=True)
-        own = np.zeros((len(labels), len(end_days), len(FLOW_COLUMNS)))
-        periods = Periods(end_days, owners, hundreds[rows], own)
-        notes = add_cash_flows(periods, book[rows], batch.curve, batch.model, job.settings)
-        return labels, own[:, : _used_periods(own)].copy(), notes
-
-    projected = []
-    pool = ThreadPoolExecutor(job.settings.threads or os.cpu_count(), "rectree")
-    try:
-        for batch, (labels, own, notes) in zip(batches, pool.map(project, batches), strict=True):
-            projected.append((labels, own))
-            findings.add(notes, batch.rows)
-            if progress is not None:
-                progress(len(batch.rows))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-
-    count = max((own.shape[1] for _, own in projected), default=0)
+    end_days = _end_days(date, every)
+    done, findings = over_batches(
+        functools.partial(_project, end_days),
+        book,
+        job.market,
+        job.settings,
+        job.client,
+        progress,
+        by_row=[positions.owners],
+        batch_bonds=_BATCH_BONDS,
+    )
+    count = max((own.shape[1] for _, (_, own) in done), default=0)
     sums = np.zeros((len(positions.labels), count, len(FLOW_COLUMNS)))
-    for labels, own in projected:
+    for _, (labels, own) in done:
         sums[labels, : own.shape[1]] += own
     ends = np.datetime64(date) + np.append(0, end_days[:count])
 
@@ -89,14 +74,31 @@ def cash_flows_of(
         return results_frame(labels | bounds | dict(zip(FLOW_COLUMNS, amounts, strict=True)))
 
     by_group = positions.leading_columns(count, ("period_start", "period_end", *FLOW_COLUMNS))
-    by_bond = {"id": book.ids, "face": book.face} | positions.placed(
-        findings.texts(len(book)), date
-    )
+    texts = positions.placed(findings, date).texts(len(book))
+    by_bond = {"id": book.ids, "face": book.face} | texts
     return CashFlows(
         table(positions.currency_column(count), by_currency(positions, sums)),
         None if positions.group_by is None else table(by_group, sums),
         results_frame(by_bond, positions.batch.carried),
     )
+
+
+def _project(
+    end_days: Ints,
+    book: Book,
+    curve: Curve,
+    model: ShortRateModel,
+    settings: Settings,
+    cancelled: threading.Event,
+    owners: Ints,
+) -> tuple[tuple[Ints, Floats], Findings]:
+    """Return the labels that a batch has, and their sums up to the last period that has any."""
+    labels, owners = np.unique(owners, return_inverse=True)
+    sums = np.zeros((len(labels), len(end_days), len(FLOW_COLUMNS)))
+    periods = Periods(end_days, owners, np.nan_to_num(book.face) / 100.0, sums)
+    findings = add_cash_flows(periods, book, curve, model, settings, cancelled)
+    used = int(np.flatnonzero(sums.any(axis=(0, 2))).max(initial=-1)) + 1
+    return (labels, sums[:, :used].copy()), findings
 
 
 def _end_days(date: datetime.date, every: str) -> Ints:
@@ -114,7 +116,3 @@ def _end_days(date: datetime.date, every: str) -> Ints:
         for period in range(count)
     )
     return np.array([(end - date).days for end in ends], np.int64)
-
-
-def _used_periods(sums: Floats) -> int:
-    return int(np.flatnonzero(sums.any(axis=(0, 2))).max(initial=-1)) + 1

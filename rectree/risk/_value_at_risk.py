@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rectree._runs.job import Job, Progress
-from rectree._runs.positions import add_to_report, groups_of, part_rows, terms_of
+from rectree._runs.positions import groups_of, part_rows, terms_of
 from rectree._support.arguments import finite_number
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.errors import InputError
@@ -63,7 +63,8 @@ def value_at_risk_of(
 ) -> ValueAtRisk:
     weights = _tail_weights(len(moves.scenarios), confidence)
     job = replace(job, settings=replace(job.settings, risk=True, scenarios=moves.scenarios))
-    results, by_label = revalued(positions, job, progress, fails_unpriced=True)
+    priced, by_label = revalued(positions, job, progress, fails_unpriced=True)
+    results = priced.columns()
     is_held = ~np.isnan(results["market_value"])
     if not is_held.any():
         causes = results["error"][results["error"] != ""]
@@ -112,16 +113,13 @@ def value_at_risk_of(
         moves.description,
     )
     if report is not None:
-        _add_to_report(report, positions, results, found, confidence)
+        batch, groups = positions.batch, groups_of(positions.batch, positions.group_by)
+        report.add(results | terms_of(batch), batch.carried, groups, priced.findings)
+        _add_tails(report, positions.currencies, found, confidence)
     return found
 
 
-def _add_to_report(
-    report: Report, positions: Positions, results: Columns, found: ValueAtRisk, confidence: float
-) -> None:
-    batch, codes = positions.batch, positions.currencies
-    groups = groups_of(batch, positions.group_by)
-    add_to_report(report, results | terms_of(batch), batch.carried, groups)
+def _add_tails(report: Report, codes: list[str], found: ValueAtRisk, confidence: float) -> None:
     pnl, worst_days = found.pnl["pnl"].to_numpy().reshape(len(codes), -1), found.worst_days
     days = worst_days.iter_slices(len(worst_days) // len(codes))
     for code, figures, worst, own in zip(codes, found.totals.to_dicts(), days, pnl, strict=True):

@@ -63,7 +63,6 @@ class Contract:
     bond: int
     curve: Curve
     spread: float
-    warnings: tuple[str, ...] = ()  # about its terms and the curve
 
     @property
     def bullet_dirty_price(self) -> float:

@@ -55,9 +55,11 @@ def horizon_values(
     if day <= checked_model(model).date:
         raise InputError(f"date: the horizon, {day}, must be after the model's date, {model.date}")
     # Without interest, the contract's values are its amounts at the bond's spread.
-    contract = contracts_of(Book.from_bonds([bond]), replace(model, curve=Curve.flat(day, 0.0)))[0]
-    if isinstance(contract, str):
-        raise InputError(f"on {day}, {contract}")
+    flat = replace(model, curve=Curve.flat(day, 0.0))
+    contracts, findings = contracts_of(Book.from_bonds([bond]), flat)
+    if findings.errors:
+        raise InputError(findings.errors[0].at(f"on {day}"))
+    contract = contracts[0]
     years = (day - model.date).days / DAYS_PER_YEAR
     curves = simulate(model, [years], paths=paths, seed=seed)
 

@@ -6,11 +6,12 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from rectree._support.arguments import whole_number
-from rectree._support.errors import InputError
+from rectree._support.errors import InputError, finding_in, raise_first
+from rectree._support.findings import Code, Findings
 from rectree._support.limits import MAX_SPLINE_PATHS
 from rectree.bonds import Bond, Book, resolve, term_beyond_dated_amounts
 from rectree.market import DAYS_PER_YEAR
-from rectree.pricing import Results, Settings, as_book, note_inputs
+from rectree.pricing import Settings, as_book, note_inputs, results_of
 from rectree.splines._adjustment import UnfitMethodError
 from rectree.splines._basis import LONGEST_FITTED_TENOR, fitted_yields
 from rectree.splines._contract import Contract
@@ -23,7 +24,13 @@ Method = Literal["auto", "lattice", "regression", "forest-regression"]
 DEFAULT_PATHS = 32_768
 _FEWEST_PATHS = 4_096
 _LARGE_ERROR = 0.1
-_NO_SPREAD = "the spline model does not solve for a spread. Give oas_bp, or neither"
+_REFUSALS = {
+    **dict.fromkeys(("price", "yield"), "does not solve for a spread. Give oas_bp, or neither"),
+    "model_volatility": "takes its own from a history. Leave it empty",
+    "float_margin_bp": "has no floating index. Use rectree price",
+    "make_whole_spread_bp": "has one curve, and none for a make-whole's benchmark. Use rectree "
+    "price, or --make-whole ignore",
+}
 _NUMBERS = (
     "clean_price",
     "dirty_price",
@@ -71,73 +78,62 @@ def price(
     paths = whole_number("paths", paths, _FEWEST_PATHS, MAX_SPLINE_PATHS)
     seed, book = whole_number("seed", seed, 0), as_book(bonds)
     make_whole = Settings(make_whole=make_whole).make_whole
-    contracts = contracts_of(book, checked_model(model), make_whole)
+    contracts, findings = contracts_of(book, checked_model(model), make_whole)
     columns = {"id": book.ids} | {name: np.full(len(book), np.nan) for name in _NUMBERS}
-    columns |= {name: np.full(len(book), "", object) for name in ("method", "error", "warning")}
+    columns["method"] = np.full(len(book), "", object)
     for row, contract in enumerate(contracts):
-        try:
-            cells = _price_one(model, contract, method, paths, seed)
-        except InputError as error:
-            cells = {"error": str(error)}
-        for name, value in cells.items():
-            columns[name][row] = value
+        if row not in findings.errors:
+            try:
+                for name, value in _price_one(
+                    model, contract, method, paths, seed, findings
+                ).items():
+                    columns[name][row] = value
+            except InputError as error:
+                findings.fail(row, finding_in(error))
+        if row in findings.errors:
+            findings.warnings.pop(row, None)
         if progress is not None:
             progress(1)
+    results = results_of(columns | findings.texts(len(book)), book.currency, findings)
     if not isinstance(bonds, Bond):
-        return Results(columns, book.currency)
-    if columns["error"][0]:
-        raise InputError(columns["error"][0])
-    return Results(columns).row(0)
+        return results
+    raise_first(findings)
+    return results.row(0)
 
 
-def contracts_of(book: Book, model: SplineModel, make_whole: str = "price") -> list[Contract | str]:
-    """Return each row's contract, or the cause for which the model cannot take it."""
-    resolved, notes = resolve(book, model.date, make_whole)
-    errors = {row: str(each) for row, each in notes.errors.items()}
-    note_inputs(book, resolved, model.curve, notes)
+def contracts_of(
+    book: Book, model: SplineModel, make_whole: str = "price"
+) -> tuple[list[Contract], Findings]:
+    """Return each row's contract. That of a row with an error is not to be valued."""
+    resolved, findings = resolve(book, model.date, make_whole)
+    note_inputs(book, resolved, model.curve, findings)
     for row in range(len(book)):
-        if row not in errors and (term := term_beyond_dated_amounts(resolved, row)):
-            errors[row] = f"{term[0]}: the spline model does not take {term[1]}. Use rectree price"
+        if row not in findings.errors and (term := term_beyond_dated_amounts(resolved, row)):
+            cause = "the spline model does not take {}. Use rectree price"
+            findings.fail(row, Code.NOT_MODELLED.on(term[0], cause, term[1]))
     make_wholes_before = np.append(0, np.cumsum(resolved.calls.is_make_whole))
-    for refused, cause in (
-        (~np.isnan(book.price), f"price: {_NO_SPREAD}"),
-        (~np.isnan(book.yield_), f"yield: {_NO_SPREAD}"),
-        (
-            ~np.isnan(book.model_volatility),
-            "model_volatility: the spline model takes its own from a history. Leave it empty",
-        ),
-        (
-            np.diff(resolved.floating.offsets) > 0,
-            "float_margin_bp: the spline model has no floating index. Use rectree price",
-        ),
-        (
-            np.diff(make_wholes_before[resolved.calls.offsets]) > 0,
-            "make_whole_spread_bp: the spline model has one curve, and none for a make-whole's "
-            "benchmark. Use rectree price, or --make-whole ignore",
-        ),
-    ):
-        errors = dict.fromkeys(np.flatnonzero(refused).tolist(), cause) | errors
-    spreads = np.nan_to_num(book.oas_bp) / 1e4
-    return [
-        errors.get(row)
-        or Contract(
-            resolved,
-            row,
-            model.curve,
-            float(spreads[row]),
-            tuple(map(str, notes.warnings.get(row, ()))),
-        )
-        for row in range(len(book))
-    ]
+    for name, refused in {
+        "price": ~np.isnan(book.price),
+        "yield": ~np.isnan(book.yield_),
+        "model_volatility": ~np.isnan(book.model_volatility),
+        "float_margin_bp": np.diff(resolved.floating.offsets) > 0,
+        "make_whole_spread_bp": np.diff(make_wholes_before[resolved.calls.offsets]) > 0,
+    }.items():
+        for row in np.flatnonzero(refused).tolist():
+            findings.fail(row, Code.NOT_MODELLED.on(name, f"the spline model {_REFUSALS[name]}"))
+    spreads = enumerate((np.nan_to_num(book.oas_bp) / 1e4).tolist())
+    return [Contract(resolved, row, model.curve, spread) for row, spread in spreads], findings
 
 
 def _price_one(
-    model: SplineModel, contract: Contract | str, method: Method, paths: int, seed: int
+    model: SplineModel,
+    contract: Contract,
+    method: Method,
+    paths: int,
+    seed: int,
+    findings: Findings,
 ) -> dict[str, float | str]:
-    if isinstance(contract, str):
-        raise InputError(contract)
-    option, used = OptionValue(0.0, 0.0), "discounting"
-    warnings: list[str] = []
+    option, used, warnings = OptionValue(0.0, 0.0), "discounting", list[str]()
     if contract.has_options:
         option, used, warnings = _value_options(model, contract, method, paths, seed)
         longest = fitted_yields(model.curve)[0][-1]
@@ -146,6 +142,8 @@ def _price_one(
             warnings.append(f"{limit} fitted to {longest:g} years, and extrapolated beyond")
         if option.error > _LARGE_ERROR:
             warnings.append(f"the error estimate is over {_LARGE_ERROR:g} point")
+    for warning in warnings:
+        findings.warn(contract.bond, Code.ROUGH.on("", warning))
     accrued, bullet = contract.book.accrued[contract.bond], contract.bullet_dirty_price
     value = contract.within_bounds(option.value, option.error)
     if not (np.isfinite(bullet) and (value < bullet or not value)):
@@ -158,7 +156,6 @@ def _price_one(
         "option_value": value,
         "error_estimate": option.error,
         "method": used,
-        "warning": "; ".join([*contract.warnings, *warnings]),
     }
 
 

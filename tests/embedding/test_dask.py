@@ -1,9 +1,12 @@
 """Pricing on a cluster that each test starts for itself, on loopback."""
 
+import contextlib
 import os
+import shutil
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +14,7 @@ import pytest
 
 import rectree
 from rectree.pricing import _dask
-from rectree.risk import value_at_risk
+from rectree.risk import _projection, cash_flows, value_at_risk
 from tests.support.books import DATA
 from tests.support.files import saved
 from tests.support.histories import history_text
@@ -38,6 +41,21 @@ def client_of(cluster, **options):
     return distributed.Client(cluster.scheduler_address, set_as_default=False, **options)
 
 
+@contextlib.contextmanager
+def workers_of(cluster, count, folder, **options):
+    """Start workers in processes of their own."""
+    command = [sys.executable, "-m", "dask", "worker", cluster.scheduler_address]
+    command += ["--host", LOOPBACK, "--nthreads", "1", "--no-nanny", "--no-dashboard"]
+    command += ["--dashboard-address", f"{LOOPBACK}:0", "--local-directory", folder]
+    workers = [subprocess.Popen(command, **options) for _ in range(count)]
+    try:
+        yield workers
+    finally:
+        for worker in workers:
+            worker.kill()
+            worker.wait()
+
+
 @pytest.fixture(scope="module")
 def client():
     with local_cluster(workers=2) as cluster:
@@ -62,6 +80,20 @@ def test_a_value_at_risk_is_the_same_to_the_bit(client, columns, tmp_path):
         found = value_at_risk(book, path, client=client)
     assert len(tasks.data) > 1
     assert found.pnl.equals(value_at_risk(book, path).pnl)
+
+
+def test_cash_flows_are_the_same_to_the_bit(client, columns, market_curve, monkeypatch):
+    monkeypatch.setattr(_projection, "_BATCH_BONDS", 25)  # so that a task has several batches
+    market = rectree.Market({"USD": market_curve, "EUR": rectree.Curve.flat("2025-06-30", 2.5)})
+    curves = np.resize(["USD", "EUR", "USD", "unknown"], len(columns["maturity"]))
+    book = rectree.Book({**columns, "curve": curves})
+    with distributed.get_task_stream(client) as tasks:
+        there = cash_flows(book, market, client=client)
+    here = cash_flows(book, market)
+    assert len(tasks.data) > 1
+    assert here.periods["currency"].n_unique() > 1
+    assert there.periods.equals(here.periods)
+    assert there.positions.equals(here.positions)
 
 
 def test_frames_and_empty_books(client, columns, market_curve):
@@ -97,19 +129,14 @@ def test_nothing_is_lost_when_a_worker_dies_mid_run(tmp_path, columns, market_cu
                 return super().fit(curve, horizon_days)
             os._exit(9)
 
-    with local_cluster(workers=0) as cluster, client_of(cluster) as client:
-        command = [sys.executable, "-m", "dask", "worker", cluster.scheduler_address]
-        command += ["--host", LOOPBACK, "--nthreads", "1", "--no-nanny", "--no-dashboard"]
-        command += ["--dashboard-address", f"{LOOPBACK}:0", "--local-directory", tmp_path]
-        workers = [subprocess.Popen(command) for _ in range(2)]
-        try:
-            client.wait_for_workers(2, timeout=120)
-            results = rectree.price(columns, market_curve, FatalOnce(), client=client)
-            assert {worker.poll() for worker in workers} == {None, 9}
-        finally:
-            for worker in workers:
-                worker.kill()
-                worker.wait()
+    with (
+        local_cluster(workers=0) as cluster,
+        client_of(cluster) as client,
+        workers_of(cluster, 2, tmp_path) as workers,
+    ):
+        client.wait_for_workers(2, timeout=120)
+        results = rectree.price(columns, market_curve, FatalOnce(), client=client)
+        assert {worker.poll() for worker in workers} == {None, 9}
     assert results == expected
 
 
@@ -130,9 +157,23 @@ def test_fault_of_the_whole_run_arrives_as_it_would_locally(client, columns):
 
 
 def test_worker_with_another_version_is_named(client, columns, market_curve, monkeypatch):
-    monkeypatch.setattr(_dask, "rectree", type("Other", (), {"__version__": "99.0"}))
+    other = type("Other", (), {"__version__": "99.0", "__file__": rectree.__file__})
+    monkeypatch.setattr(_dask, "rectree", other)
     with pytest.raises(rectree.InputError, match=r"worker has rectree .* Install rectree 99\.0"):
         rectree.price(columns, market_curve, client=client)
+
+
+def test_worker_with_other_code_of_the_same_version_is_named(tmp_path, columns, market_curve):
+    copy, caches = tmp_path / "rectree", shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(rectree.__file__).parent, copy, ignore=caches)
+    with open(copy / "pricing" / "_settings.py", "a") as source:
+        source.write("DEFAULT_TOLERANCE = 0.5\n")
+    with local_cluster(workers=0) as cluster, client_of(cluster) as client:
+        environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+        with workers_of(cluster, 1, tmp_path, cwd=tmp_path, env=environment):
+            client.wait_for_workers(1, timeout=120)
+            with pytest.raises(rectree.InputError, match=r"worker has rectree .* with other code"):
+                rectree.price(columns, market_curve, client=client)
 
 
 def test_missing_dask_is_named(columns, market_curve, monkeypatch):

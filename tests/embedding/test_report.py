@@ -82,7 +82,7 @@ def write(tmp_path):
     def write(*batches, inputs=None, carried=None):
         report = Report(inputs or {})
         for batch in batches:
-            report.add(batch, carried)
+            report.add(batch, None if carried is None else carried.to_dict())
         report.write(tmp_path / "report.html")
         return Page(tmp_path / "report.html")
 
@@ -233,7 +233,7 @@ def test_table_sorts_filters_and_pages_in_a_browser(tmp_path):
     report, path = Report({}), tmp_path / "report.html"
     for batch in range(8):
         names = pl.DataFrame({"note": [f"Batch {batch}"] * 4})
-        report.add(results(id=["A10", "A9", MARKUP, "D"]), names)
+        report.add(results(id=["A10", "A9", MARKUP, "D"]), names.to_dict())
     report.write(path)
     # The page's own policy stays in force, with this one script let in.
     digest = base64.b64encode(hashlib.sha256(CLICKS.encode()).digest()).decode()

@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 import pytest
 
+from rectree._support.findings import Code
 from rectree.io._cells.dates import DateReader
 from rectree.io._cells.numbers import NumberReader
-from rectree.io._cells.text import AmbiguousCellError
 
 
 def numbers(texts, quantity, mark=None):
@@ -96,7 +96,7 @@ def test_date_spellings(text):
 def test_what_is_not_a_date_is_a_fault(text):
     values, faults = dates([text])
     assert np.isnat(values[0])
-    assert not isinstance(faults[0], AmbiguousCellError)
+    assert faults[0].code is Code.UNREADABLE
 
 
 def test_the_order_of_day_and_month_comes_from_the_whole_file():

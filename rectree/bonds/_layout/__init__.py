@@ -14,21 +14,3 @@ from rectree.bonds._layout.records import (
     Doubt,
     Fault,
 )
-
-__all__ = [
-    "ENTRY",
-    "EVER",
-    "NEVER",
-    "PAYMENT",
-    "PERIOD",
-    "RIGHT_TERMS",
-    "SINK_ROUNDING",
-    "STRETCH",
-    "TERMS",
-    "BookTerms",
-    "Doubt",
-    "Fault",
-    "Workspace",
-    "count_rows",
-    "fill_book",
-]

@@ -9,5 +9,3 @@ from rectree.io._books.batch import BookBatch
 from rectree.io._books.options import BookOptions
 from rectree.io._books.reader import BookReader, read_book
 from rectree.io._books.sheet import Standing
-
-__all__ = ["BookBatch", "BookOptions", "BookReader", "Standing", "read_book"]

@@ -2,8 +2,7 @@
 
 import dataclasses
 import datetime
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -12,21 +11,14 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from rectree._support.arrays import Ints
+from rectree._support.findings import Code, Finding, Findings, Option, either
 from rectree.bonds import COLUMNS, Book
 from rectree.io._books.columns import QUOTES, Columns, has_any
 from rectree.io._books.terms import COUNTED
 from rectree.io._books.vendor_figures import VendorFigures
 from rectree.io._output import results_frame
+from rectree.pricing import Priced, Results, findings_of
 
-# The book's own checks know nothing of files. These add the option that settles such a fault.
-_REMEDIES = {
-    r"(call|put)_type: is missing": r"If all are of one type, give --set \1_type=american or "
-    r"--set \1_type=bermudan or --set \1_type=european",
-    r"((?:call|put)_type): (\w+) is given without": r"Give --set \1=\2, which applies it only to "
-    "the bonds that have the right",
-    r"coupon: is missing": "If such bonds are bills or zeros, give --set coupon=0",
-    r"coupon: 0\.\d+ is implausible": "If all coupons are in percent, give --coupon-unit percent",
-}
 # A default: the columns that replace it, and those of which a bond needs one for it to matter.
 _ASSUMPTIONS = {
     **{
@@ -41,21 +33,11 @@ _ASSUMPTIONS = {
 }
 
 
-class Findings:
-    """Gathers each row's first error and all its warnings, as ``"column: cause"``."""
-
-    def __init__(self, size: int) -> None:
-        self.errors: dict[int, str] = {}
-        self.warnings: dict[int, str] = {}
+class ReadFindings(Findings):
+    def __init__(self) -> None:
+        super().__init__()
         # Faults of a next call or put, by side and row. A full schedule makes them harmless.
-        self.entry_faults: dict[str, dict[int, str]] = {"call": {}, "put": {}}
-        self.is_doubted = np.zeros(size, dtype=np.bool_)  # a missing quote has been spoken of
-
-    def fail(self, row: int, cause: str) -> None:
-        self.errors.setdefault(row, cause)
-
-    def warn(self, row: int, cause: str) -> None:
-        self.warnings[row] = _both(self.warnings.get(row, ""), cause)
+        self.entry_faults: dict[str, dict[int, Finding]] = {"call": {}, "put": {}}
 
 
 @dataclass(frozen=True)
@@ -66,7 +48,7 @@ class BookBatch:
     carried: dict[str, pl.Series]  # the user's own columns
     lines: Ints
     line_word: str  # "" where rows need no place, as in a data frame
-    warnings: dict[int, str]
+    warnings: Mapping[int, Sequence[Finding]]
     figures: VendorFigures | None = None
     columns: Columns = field(default_factory=dict)  # from which the book was made
 
@@ -88,27 +70,27 @@ class BookBatch:
         if self.figures is None:
             return self
         warnings = dict(self.warnings)
-        for row, cause in self.figures.disagreements(date):
-            warnings[row] = _both(warnings.get(row, ""), cause)
+        for row, finding in self.figures.disagreements(date).items():
+            warnings[row] = [*warnings.get(row, ()), finding]
         return dataclasses.replace(self, warnings=warnings, figures=None)
 
-    def placed(self, columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Give each error its place and its remedy, and add the reader's warnings."""
-        placed = dict(columns)
-        errors = placed["error"] = np.array(columns["error"], dtype=object)
-        for row in np.flatnonzero(errors != "").tolist():
-            place = f"{self.line_word} {self.lines[row]}, " if self.line_word else ""
-            errors[row] = place + _with_remedy(errors[row])
-        if self.warnings and "warning" in columns:
-            warnings = placed["warning"] = np.array(columns["warning"], dtype=object)
-            for row, warning in self.warnings.items():
-                if not errors[row]:
-                    warnings[row] = _both(warning, warnings[row])
+    def placed(self, found: Findings) -> Findings:
+        """Give each error its place and its remedy, and put the reader's warnings first."""
+        placed = Findings()
+        for row, error in found.errors.items():
+            place = self.line_word and f"{self.line_word} {self.lines[row]}"
+            placed.fail(row, _with_remedy(error).at(place))
+        placed.warnings = {r: [*each] for r, each in self.warnings.items() if r not in found.errors}
+        placed.add(found)
         return placed
 
-    def with_results(self, columns: Mapping[str, np.ndarray]) -> pl.DataFrame:
-        """Make the result table: ``columns`` with errors placed, then the user's own."""
-        return results_frame(self.placed(columns), self.carried)
+    def priced(self, priced: Priced) -> Priced:
+        return Priced(priced.figures, self.placed(priced.findings))
+
+    def with_results(self, results: Results) -> pl.DataFrame:
+        """Make the result table, with errors placed, and then the user's own columns."""
+        texts = self.placed(findings_of(results)).texts(len(self.book))
+        return results_frame({**results, **texts}, self.carried)
 
 
 class RemarkedBook(Book):
@@ -119,8 +101,9 @@ class RemarkedBook(Book):
 
     @classmethod
     def of(cls, batch: BookBatch) -> Self:
-        warnings = np.full(len(batch.book), "", dtype=object)
-        warnings[list(batch.warnings)] = list(batch.warnings.values())
+        warnings = np.full(len(batch.book), None)
+        for row, findings in batch.warnings.items():
+            warnings[row] = findings
         book = cls.__new__(cls)
         vars(book).update(vars(batch.book), _warnings=warnings, _figures=batch.figures)
         return book
@@ -135,21 +118,33 @@ class RemarkedBook(Book):
         part._figures = self._figures and self._figures.take(chosen)
         return part
 
-    def remarked(
-        self, results: Mapping[str, np.ndarray], date: datetime.date
-    ) -> dict[str, np.ndarray]:
-        """Return the book's results with the reader's warnings and remedies."""
-        rows = np.flatnonzero(self._warnings != "")
-        warnings = dict(zip(rows.tolist(), self._warnings[rows], strict=True))
-        return BookBatch(self, {}, rows, "", warnings, self._figures).checked(date).placed(results)
+    def as_batch(self) -> BookBatch:
+        rows = np.flatnonzero(self._warnings)
+        warnings = {  # one pickled by an earlier version has them in words
+            row: [Finding.of(each)] if isinstance(each, str) else each
+            for row, each in zip(rows.tolist(), self._warnings[rows], strict=True)
+        }
+        return BookBatch(self, {}, np.arange(len(self)), "", warnings, self._figures)
 
 
-def _both(first: str, second: str) -> str:
-    return f"{first}; {second}" if first and second else first or second
-
-
-def _with_remedy(error: str) -> str:
-    for pattern, remedy in _REMEDIES.items():
-        if "--" not in error and (found := re.match(pattern, error)):
-            return f"{error}. {found.expand(remedy)}"
-    return error
+def _with_remedy(error: Finding) -> Finding:
+    """Add the option that settles a fault of the book's own checks, which know nothing of files."""
+    name, cell = error.column, "".join(map(str, error.particulars[:1]))
+    match error.code, name:
+        case Code.MISSING, "call_type" | "put_type":
+            kinds = ("american", "bermudan", "european")
+            advice = "If all are of one type, give {}"
+            remedy: Any = either(Option("set", kind, name) for kind in kinds)
+        case Code.ORPHANED, "call_type" | "put_type":
+            advice = "Give {}, which applies it only to the bonds that have the right"
+            remedy = Option("set", cell, name)
+        case Code.MISSING, "coupon":
+            advice = "If such bonds are bills or zeros, give {}"
+            remedy = Option("set", "0", name)
+        case Code.UNIT, "coupon" if cell.startswith("0."):
+            advice = "If all coupons are in percent, give {}"
+            remedy = Option("coupon_unit", "percent")
+        case _:
+            return error
+    particulars = (*error.particulars, remedy)
+    return dataclasses.replace(error, wording=f"{error.wording}. {advice}", particulars=particulars)

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rectree._support.findings import Code, Finding
 from rectree.bonds import COLUMNS, PERPETUAL
 from rectree.io._books.columns import choice_spelled, has_any
-from rectree.io._books.headings import keep_option, map_option
 from rectree.io._books.qualifiers import check_qualifiers, check_side
 from rectree.io._books.quotes import check_quote, check_quoting, quote_suggested
 from rectree.io._books.seen import Seen
@@ -198,28 +198,25 @@ def _report_terms(
                 report(row, _lacking(seen, term, texts[row]))
 
 
-def _lacking(seen: Seen, term: Term, text: str) -> str:
-    without = f"{keep_option(seen.heading)} to price the bond without it"
+def _lacking(seen: Seen, term: Term, text: str) -> Finding:
+    without, quieted = "{} to price the bond without it", "{} drops this warning"
     if term is ENDLESS:
-        return (
-            f"maturity: is priced as given, but {seen.says(text)}. If the bond has none, write "
-            f"perpetual. {keep_option(seen.heading)} drops this warning"
-        )
-    if not term.columns and not term.is_decisive:
-        return (
-            f"row: is priced as a plain bond, but {seen.says(text)}, and {term.name} is not "
-            f"modelled. {keep_option(seen.heading)} drops this warning"
-        )
+        cause = "is priced as given, but {}. If the bond has none, write perpetual. " + quieted
+        return seen.finding(Code.CONFLICT, "maturity", cause, text)
     if not term.columns:
-        return f"row: {seen.says(text)}, and {term.name} cannot be priced. Give {without}"
-    remedy = "its terms with --schedules or --join"
-    if term.columns[0] in ("call_schedule", "put_schedule") and _has_dates([text]):
-        remedy = map_option(seen.heading, term.columns[0].replace("schedule", "date"))
+        cause = f"is priced as a plain bond, but {{}}, and {term.name} is not modelled. {quieted}"
+        if term.is_decisive:
+            cause = f"{{}}, and {term.name} cannot be priced. Give {without}"
+        return seen.finding(Code.NOT_MODELLED, "row", cause, text)
+    name, remedy, read_as = term.columns[0], "its terms with --schedules or --join", ""
+    if name in ("call_schedule", "put_schedule") and _has_dates([text]):
+        remedy, read_as = "{}", name.replace("schedule", "date")
     elif term is MAKE_WHOLE and "spread" in ideas(seen.heading):
-        remedy = f"{map_option(seen.heading, term.columns[0])} if it is in basis points"
-    elif not term.columns[0].endswith("schedule"):
+        remedy, read_as = "{} if it is in basis points", name
+    elif not name.endswith("schedule"):
         remedy = "its terms with --join"
-    return f"{term.columns[0]}: is empty, but {seen.says(text)}. Give {remedy}, or {without}"
+    cause = f"is empty, but {{}}. Give {remedy}, or {without}"
+    return seen.finding(Code.MISSING, name, cause, text, read_as)
 
 
 def _claimed_under_term(said: Ideas, terms: tuple[Term, ...], text: str) -> tuple[Term, ...]:
@@ -250,7 +247,10 @@ def _check_denials(seen: Seen, schedule: str) -> None:
     is_denial = functools.cache(lambda text: _NEGATION.fullmatch(" ".join(words(text))))
     for row, text in seen.rows_by_text(has_any(seen.columns, [schedule])):
         if is_denial(text):
-            seen.findings.warn(row, f"{schedule}: is priced as given, though {seen.says(text)}")
+            says = seen.says(text)
+            seen.findings.warn(
+                row, Code.CONFLICT.on(schedule, "is priced as given, though {}", says)
+            )
 
 
 def _check_index(seen: Seen) -> None:
@@ -262,11 +262,8 @@ def _check_index(seen: Seen) -> None:
 def _check_zero(seen: Seen) -> None:
     for row, text in seen.rows_by_text(seen.columns.get("coupon", np.zeros(len(seen.cells))) > 0.0):
         if _AFFIRMATION.fullmatch(" ".join(words(text))):
-            seen.findings.warn(
-                row,
-                f"coupon: is priced as paid, but {seen.says(text)}. If it is only the rate at "
-                f"which the bond accretes, give a coupon of 0; if not, {keep_option(seen.heading)}",
-            )
+            cause = "is priced as paid, but {}. If it is only the rate at which the bond accretes, "
+            seen.warn(row, "coupon", cause + "give a coupon of 0; if not, {}", text)
 
 
 def _check_lockout(seen: Seen) -> None:
@@ -283,11 +280,7 @@ def _check_coupon_kind(seen: Seen) -> None:
     pays = seen.columns.get("coupon", np.zeros(len(seen.cells))) > 0.0
     for row, text in seen.rows_by_text(~has_any(seen.columns, VARIABLE.columns)):
         if pays[row] if is_zero(text) else not is_fixed(text):
-            seen.findings.warn(
-                row,
-                f"coupon: is priced as fixed, but {seen.says(text)}. "
-                f"If it is fixed, give {keep_option(seen.heading)}",
-            )
+            seen.warn(row, "coupon", "is priced as fixed, but {}. If it is fixed, give {}", text)
 
 
 def _coupon_terms(text: str) -> tuple[Term, ...]:
@@ -305,11 +298,8 @@ def _check_factor(seen: Seen) -> None:
     is_whole = functools.cache(lambda text: sampled_numbers([text]) in ([], [0.0], [1.0], [100.0]))
     for row, text in seen.rows_by_text(~has_any(seen.columns, ["sink_schedule"])):
         if not is_whole(text):
-            seen.findings.warn(
-                row,
-                f"sink_schedule: is empty, but {seen.says(text)}: the face has been paid down or "
-                f"indexed. Give its terms with --schedules, or {keep_option(seen.heading)}",
-            )
+            cause = "is empty, but {}: the face has been paid down or indexed. "
+            seen.warn(row, "sink_schedule", cause + "Give its terms with --schedules, or {}", text)
 
 
 def _spells(name: str, sample: Sample) -> bool:
@@ -328,12 +318,9 @@ def _check_default(name: str, is_named: bool, seen: Seen) -> None:
     meaning = functools.cache(functools.partial(choice_spelled, column))
     for row, text in seen.rows_by_text(~has_any(seen.columns, (name, "preset"))):
         if meaning(text) != column.default and (is_named or meaning(text)):
-            remedy = map_option(seen.heading, name) if meaning(text) else f"{name} with --join"
-            seen.findings.warn(
-                row,
-                f"{name}: is taken as {column.default}, but {seen.says(text)}. "
-                f"Give {remedy}, or {keep_option(seen.heading)}",
-            )
+            remedy, read_as = ("{}", name) if meaning(text) else (f"{name} with --join", "")
+            cause = f"is taken as {column.default}, but {{}}. Give {remedy}, or {{}}"
+            seen.warn(row, name, cause, text, read_as)
     if not is_named:  # its other cells may be kinds of coupon
         check_description(seen)
 

@@ -13,9 +13,10 @@ import numpy as np
 import polars as pl
 
 from rectree._support.arrays import Flags, Ints
+from rectree._support.findings import Finding
 from rectree.bonds import COLUMNS, PERPETUAL, PERPETUAL_WORD, Column, Schedules, counts, taken
 from rectree.io._books.schedule_cells import read_schedules
-from rectree.io._cells import CellError, Quantity, Spellings, as_text, is_missing, key, tidy
+from rectree.io._cells import Quantity, Spellings, as_text, is_missing, key, tidy
 
 Columns = dict[str, Any]
 
@@ -93,7 +94,7 @@ def bare_number(name: str, text: str | None) -> str | None:
 
 def read_column(
     column: Column, cells: pl.Series, spellings: Spellings, bare_scale: float = 1.0
-) -> tuple[Any, dict[int, CellError]]:
+) -> tuple[Any, dict[int, Finding]]:
     """Read cells as a column's kind. ``bare_scale`` multiplies numbers that carry no unit."""
     if column.kind in ("text", "choice"):
         texts = as_text(cells).to_list()
@@ -112,7 +113,7 @@ def read_column(
     return spellings.dates.read(cells) if column.kind == "date" else read_numbers(cells)
 
 
-def _read_maturities(cells: pl.Series, spellings: Spellings) -> tuple[Any, dict[int, CellError]]:
+def _read_maturities(cells: pl.Series, spellings: Spellings) -> tuple[Any, dict[int, Finding]]:
     dates, faults = spellings.dates.read(cells)
     texts = as_text(cells).to_list() if faults else []
     for row in [row for row in faults if PERPETUAL_WORD.fullmatch(tidy(texts[row]))]:

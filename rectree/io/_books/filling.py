@@ -7,8 +7,9 @@ import polars as pl
 
 from rectree._support.arrays import Flags
 from rectree._support.errors import InputError
+from rectree._support.findings import ANY_HEADING, Code, Findings, Option
 from rectree.bonds import Schedules, counts, first_dates, owners
-from rectree.io._books.batch import Findings
+from rectree.io._books.batch import ReadFindings
 from rectree.io._books.columns import (
     ENTRY,
     QUOTES,
@@ -21,7 +22,7 @@ from rectree.io._books.columns import (
     picked,
     read_column,
 )
-from rectree.io._books.headings import not_a_column
+from rectree.io._books.headings import map_option, not_a_column
 from rectree.io._books.options import BookOptions
 from rectree.io._books.vocabulary import spelled_column
 from rectree.io._cells import Rows, Spellings, Table, spelled
@@ -61,7 +62,7 @@ class Filling:
                 raise not_a_column("--set", heading, "Write --set column=VALUE")
             self.values[name] = _read_value(name, value, options)
 
-    def fill(self, columns: Columns, findings: Findings, source: str) -> None:
+    def fill(self, columns: Columns, findings: ReadFindings, source: str) -> None:
         """Finish a batch's columns, so that only those of a `Book` are left."""
         for name in ("face", "clean_value", "call_date", "put_date"):
             self._set(columns, name, True)
@@ -101,7 +102,9 @@ class Filling:
         given = columns.get(name, only(np.zeros(size, np.bool_), value))
         columns[name] = chosen(~is_filled(given) & applies, given, value)
 
-    def _gather_entries(self, columns: Columns, side: str, findings: Findings, source: str) -> None:
+    def _gather_entries(
+        self, columns: Columns, side: str, findings: ReadFindings, source: str
+    ) -> None:
         """Turn dates and prices in columns of their own into schedules, where there is none."""
         size, name = len(columns["id"]), f"{side}_schedule"
         entries = filter(None, map(ENTRY.fullmatch, columns))
@@ -127,11 +130,11 @@ class Filling:
             self._set(columns, price_name, has_date & ~has_schedule, like=f"{side}_price")
             prices = columns.pop(price_name)
             for row in np.flatnonzero((has_date != ~np.isnan(prices)) & ~has_schedule).tolist():
-                lacking = f"{date_name}: is empty, but {price_name} is given"
+                lacking = Code.MISSING.on(date_name, f"is empty, but {price_name} is given")
                 if has_date[row]:
-                    lacking = (
-                        f"{price_name}: is empty, but {date_name} is given. "
-                        f"If it is par, give --set {side}_price=100"
+                    cause = f"is empty, but {date_name} is given. If it is par, give {{}}"
+                    lacking = Code.MISSING.on(
+                        price_name, cause, Option("set", "100", f"{side}_price")
                     )
                 findings.fail(row, lacking)
             parts.append((np.flatnonzero(has_date), dates[has_date], prices[has_date]))
@@ -159,12 +162,12 @@ def _compare_first_entries(side: str, own: Schedules, full: Schedules, findings:
     prices = own.values[own.offsets[rows]]
     for index in np.flatnonzero((begun == 0) | (np.abs(in_force - prices) > _SAME_PRICE)).tolist():
         row = int(rows[index])
-        found = f"has {in_force[index]:g} for" if begun[index] else "begins after"
-        findings.warn(
-            row,
-            f"{side}_schedule: is priced as given, but {found} the book's {side}_date "
-            f"{dates[row]}" + (f", whose price is {prices[index]:g}" if begun[index] else ""),
-        )
+        cause = f"is priced as given, but begins after the book's {side}_date {{0}}"
+        if begun[index]:
+            cause = f"is priced as given, but has {{1:g}} for the book's {side}_date {{0}}, "
+            cause += "whose price is {2:g}"
+        entry = dates[row], in_force[index], prices[index]
+        findings.warn(row, Code.CONFLICT.on(f"{side}_schedule", cause, *entry))
 
 
 def _price_from_value(columns: Columns, findings: Findings) -> None:
@@ -173,9 +176,8 @@ def _price_from_value(columns: Columns, findings: Findings) -> None:
     faces = columns.get("face", np.full(len(values), np.nan))
     is_needed = ~has_any(columns, QUOTES[:2]) & ~np.isnan(values)
     for row in np.flatnonzero(is_needed & ~(np.abs(faces) > 0.0)).tolist():
-        findings.fail(
-            row, "face: is empty or 0, so clean_value gives no price. Give --map 'HEADING=face'"
-        )
+        cause = "is empty or 0, so clean_value gives no price. Give {}"
+        findings.fail(row, Code.MISSING.on("face", cause, map_option(ANY_HEADING, "face")))
     with np.errstate(all="ignore"):
         columns["price"] = np.where(is_needed, 100.0 * values / faces, columns.get("price", np.nan))
 
@@ -188,7 +190,7 @@ def _read_value(name: str, value: Any, options: BookOptions) -> Any:
     )
     values, faults = read_column(column, cells, spellings)
     if faults:
-        raise InputError(f"--set {name}: {faults[0]}")
+        raise InputError(faults[0].under(f"--set {name}"))
     if not is_filled(values)[0]:
         raise InputError(f"--set {name}: has no value")
     if column.choices and not column.choice(values[0]):

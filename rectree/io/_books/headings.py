@@ -6,7 +6,8 @@ import statistics
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from rectree._support.errors import InputError
+from rectree._support.errors import InputError, refusal
+from rectree._support.findings import Code, Option, either
 from rectree.bonds import COLUMNS
 from rectree.io._books.columns import (
     ENTRY,
@@ -121,12 +122,12 @@ def not_a_column(option: str, name: str, advice: str) -> InputError:
     return InputError(f"{option}: {quoted(name)} is not a column of a book. {remedy}")
 
 
-def map_option(heading: str, name: str) -> str:
-    return f"--map {f'{heading}={name}'!r}"
+def map_option(heading: str, name: str) -> Option:
+    return Option("map", name, heading)
 
 
-def keep_option(heading: str) -> str:
-    return f"--keep {heading!r}"
+def keep_option(heading: str) -> Option:
+    return Option("keep", heading)
 
 
 def _is_readable(name: str) -> bool:
@@ -191,8 +192,9 @@ def _best_claim(
     if name in SHARED_NAMES or (rank >= _DESCRIBED and name == "face"):
         return None
     if rank >= _DESCRIBED and key(headings[position]) != key(headings[rivals[0]]):
-        choices = " or ".join(map_option(headings[i], name) for i in (position, *rivals))
-        raise InputError(f"{source} has more than one column that may be {name}. Give {choices}")
+        choices = either(map_option(headings[i], name) for i in (position, *rivals))
+        cause = "{} has more than one column that may be {}. Give {}"
+        raise refusal(Code.AMBIGUOUS, cause, source, name, choices)
     raise InputError(
         f"{source} has two columns for {name}: {quoted(headings[position])} in column "
         f"{position + 1} and {quoted(headings[rivals[0]])} in column {rivals[0] + 1}. "
@@ -221,10 +223,9 @@ def _refuse_near_miss(source: str, heading: str, known: Collection[str]) -> None
     ]
     for name in near:
         if name in COLUMNS and name not in known and name not in SHARED_NAMES:
-            raise InputError(
-                f"{source}: the heading {quoted(heading)} is nearly {name}. If it is that column, "
-                f"give {map_option(heading, name)}; if not, {keep_option(heading)}"
-            )
+            cause = "{}: the heading {} is nearly {}. If it is that column, give {}; if not, {}"
+            options = map_option(heading, name), keep_option(heading)
+            raise refusal(Code.AMBIGUOUS, cause, source, quoted(heading), name, *options)
 
 
 def _is_slip(typed: str, spelling: str) -> bool:

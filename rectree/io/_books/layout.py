@@ -89,7 +89,8 @@ def without_notes(table: Table, rows: Rows, known: Mapping[str, int], options: R
         if is_repeat or is_in_prose or _is_note(cells, known, row < first_bond, row > last_bond):
             kept[row] = False
             text = quoted(" ".join(filter(None, cells)))
-            note(table.place(rows.lines[row]), f"left out {text}, which is not a bond")
+            place = table.place(rows.lines[row])
+            note(place, f"left out {text}, which is not a bond", is_of_a_row=True)
         elif book_header_score(cells, options) >= HAS_TERMS_SCORE:
             raise InputError(
                 f"{table.place(rows.lines[row])}: a second table starts here, with other headings. "

@@ -6,7 +6,6 @@ import numpy as np
 
 from rectree.bonds import COLUMNS
 from rectree.io._books.columns import choice_spelled, has_any
-from rectree.io._books.headings import keep_option, map_option
 from rectree.io._books.seen import Seen
 from rectree.io._cells import (
     as_text,
@@ -22,30 +21,24 @@ def check_qualifiers(seen: Seen, side: str, *, is_end: bool) -> None:
     has_right, name = has_any(seen.columns, [f"{side}_schedule"]), f"{side}_type"
     if not has_right.any() or name not in seen.columns:
         return
-    styles, keep = np.array(seen.columns[name], object), keep_option(seen.heading)
+    styles = np.array(seen.columns[name], object)
     if is_end:
         name = f"{side}_end_date"
         is_early = seen.dates.read(seen.cells).values < seen.columns["maturity"] - _LAST_PERIOD
         is_endless = ~has_any(seen.columns, [name]) & np.isin(styles, ("bermudan", "american"))
         for row, text in seen.rows_by_text(has_right & is_early & is_endless):
-            remedy = f"Give {map_option(seen.heading, name)}, or {keep}"
-            seen.findings.warn(
-                row, f"{name}: is taken as maturity, but {seen.says(text)}. {remedy}"
-            )
+            seen.warn(row, name, "is taken as maturity, but {}. Give {}, or {}", text, name)
     elif not holds_numbers(as_text(seen.cells).drop_nulls().head(_SAMPLE).to_list()):
         meaning = functools.cache(functools.partial(choice_spelled, COLUMNS[name]))
         for row, text in seen.rows_by_text(has_right):
             if meaning(text) not in (None, styles[row]):
-                cause = f"is priced as {styles[row]}, but {seen.says(text)}"
-                seen.findings.warn(row, f"{name}: {cause}. Correct it, or give {keep}")
+                cause = f"is priced as {styles[row]}, but {{}}. Correct it, or give {{}}"
+                seen.warn(row, name, cause, text)
 
 
 def check_side(seen: Seen) -> None:
     is_long = seen.columns.get("face", np.zeros(len(seen.cells))) > 0.0
     for row, text in seen.rows_by_text(is_long):
         if text.strip().lower() in ("s", "short", "sell", "sold"):
-            seen.findings.warn(
-                row,
-                f"face: is counted as held, but {seen.says(text)}. A short position has a "
-                f"negative face. {keep_option(seen.heading)} drops this warning",
-            )
+            cause = "is counted as held, but {}. A short position has a negative face. "
+            seen.warn(row, "face", cause + "{} drops this warning", text)

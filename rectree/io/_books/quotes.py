@@ -4,6 +4,7 @@ import re
 import statistics
 from collections.abc import Collection
 
+from rectree._support.findings import Code
 from rectree.io._books.columns import QUOTES, has_any
 from rectree.io._books.headings import keep_option, map_option
 from rectree.io._books.seen import Seen
@@ -35,24 +36,19 @@ def quote_suggested(heading: str, sample: Sample, given: Collection[str]) -> str
 
 
 def check_quote(name: str, seen: Seen) -> None:
-    remedy = {
+    advice = {
         "dirty": "the clean price with --join",
-        "clean_value": f"{map_option(seen.heading, name)} if it is without accrued interest",
-    }.get(name, map_option(seen.heading, name))
-    for row, _ in seen.rows_by_text(~has_any(seen.columns, QUOTES) & ~seen.findings.is_doubted):
-        seen.findings.is_doubted[row] = True
-        seen.findings.warn(
-            row,
-            f"oas_bp: is taken as 0, but {quoted(seen.heading)} may be a quote. "
-            f"Give {remedy}, or {keep_option(seen.heading)}",
-        )
+        "clean_value": "{} if it is without accrued interest",
+    }.get(name, "{}")
+    options = [map_option(seen.heading, name)] * (name != "dirty") + [keep_option(seen.heading)]
+    cause = f"is taken as 0, but {{}} may be a quote. Give {advice}, or {{}}"
+    is_told = seen.findings.flags(len(seen.cells), Code.NO_QUOTE)
+    for row, _ in seen.rows_by_text(~has_any(seen.columns, QUOTES) & ~is_told):
+        seen.findings.warn(row, Code.NO_QUOTE.on("oas_bp", cause, quoted(seen.heading), *options))
 
 
 def check_quoting(seen: Seen) -> None:
     for row, text in seen.rows_by_text(has_any(seen.columns, ["price"])):
         if _NOT_CLEAN.search(text):
-            seen.findings.warn(
-                row,
-                f"price: is taken as a clean price, but {seen.says(text)}. Give that with --join, "
-                f"or {keep_option(seen.heading)} if this is one",
-            )
+            cause = "is taken as a clean price, but {}. Give that with --join, or {} if this is one"
+            seen.warn(row, "price", cause, text)

@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 
 from rectree._support.arguments import from_keywords
-from rectree._support.errors import InputError
+from rectree._support.errors import InputError, refusal
+from rectree._support.findings import ANY_HEADING, Code, Findings, Option
 from rectree._support.forks import safe_after_fork
 from rectree.bonds import Book
 from rectree.io._books._joined import (
@@ -19,7 +20,7 @@ from rectree.io._books._joined import (
     schedule_header_score,
     warn_of_gaps,
 )
-from rectree.io._books.batch import BookBatch, Findings, RemarkedBook
+from rectree.io._books.batch import BookBatch, ReadFindings, RemarkedBook
 from rectree.io._books.columns import QUOTES, Columns, has_any, only
 from rectree.io._books.filling import Filling
 from rectree.io._books.headings import book_header_score, check_map
@@ -83,7 +84,7 @@ class BookReader:
         """Read rows. ``places_errors`` is for a book that will be parted from its batch."""
         if self.table.is_free_form:
             rows = without_notes(self.table, rows, self.sheet.known, self._options)
-        findings, size = Findings(len(rows.lines)), len(rows.lines)
+        findings, size = ReadFindings(), len(rows.lines)
         columns = self.sheet.read(rows, findings)
         if "id" not in columns:
             columns["id"] = [*map(str, range(first_number, first_number + size))]
@@ -102,7 +103,7 @@ class BookReader:
         _warn_of_quotes_and_ids(columns, findings)
         errors, word = findings.errors, self.table.line_word
         if places_errors:
-            errors = {row: f"{word} {rows.lines[row]}, {cause}" for row, cause in errors.items()}
+            errors = {row: cause.at(f"{word} {rows.lines[row]}") for row, cause in errors.items()}
         book = Book(columns, errors=errors)
         figures = self._vendor_figures(parts, book, columns, own.get("price"))
         return BookBatch(
@@ -115,11 +116,12 @@ class BookReader:
         if names & {"frequency", "float_margin_bp"}:  # zeros and floaters need no coupon
             lacking = [name for name in lacking if name != "coupon"]
         if lacking:
-            zeros = ". If all are bills or zeros, give --set coupon=0" * (lacking == ["coupon"])
-            raise InputError(
-                f"{source} has no column for {', '.join(lacking)}. Its headings are {headings}. "
-                f"Name yours with --map 'HEADING={lacking[0]}'{zeros}"
-            )
+            cause = "{} has no column for {}. Its headings are {}. Name yours with {}"
+            options = [Option("map", lacking[0], ANY_HEADING)]
+            if lacking == ["coupon"]:
+                cause += ". If all are bills or zeros, give {}"
+                options.append(Option("set", "0", "coupon"))
+            raise refusal(Code.MISSING, cause, source, ", ".join(lacking), headings, *options)
         if "id" not in self.sheet.known:
             note(source, "has no id, so its bonds are numbered. --map 'HEADING=id' names one")
 
@@ -191,19 +193,20 @@ def _pass_over_own_meanings(columns: Columns, findings: Findings) -> None:
         columns["yield"] = only(~has_any(columns, QUOTES[:2]), columns["yield"])
     if (dates := columns.get("settlement_date")) is not None:
         for row in np.flatnonzero(dates > columns["maturity"]).tolist():
-            findings.warn(row, f"settlement_date: {dates[row]} is after maturity, and is not used")
+            cause = "{} is after maturity, and is not used"
+            findings.warn(row, Code.CONFLICT.on("settlement_date", cause, dates[row]))
         columns["settlement_date"] = only(dates < columns["maturity"], dates)
 
 
 def _warn_of_quotes_and_ids(columns: Columns, findings: Findings) -> None:
     if "price" in columns and "oas_bp" not in columns:
-        for row in np.flatnonzero(~has_any(columns, QUOTES) & ~findings.is_doubted).tolist():
-            findings.warn(row, "price: is empty, so the bond is priced at an OAS of 0")
+        is_told = findings.flags(len(columns["id"]), Code.NO_QUOTE)
+        unquoted = Code.NO_QUOTE.on("price", "is empty, so the bond is priced at an OAS of 0")
+        findings.warn_where(~has_any(columns, QUOTES) & ~is_told, unquoted)
     joined = "\n".join(columns["id"])
     if "+" in joined:
         mangled = set(_SPREADSHEET_NUMBER.findall(joined))
         for row, name in enumerate(columns["id"]):
             if name in mangled:
-                findings.warn(
-                    row, f"id: {name} looks like one that a spreadsheet took for a number"
-                )
+                cause = "{} looks like one that a spreadsheet took for a number"
+                findings.warn(row, Code.ASSUMED.on("id", cause, name))

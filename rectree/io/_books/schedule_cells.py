@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from rectree._support.arrays import Ints
+from rectree._support.findings import Code, Finding
 from rectree.bonds import Schedules, owners
 from rectree.io._cells import CellError, Parsed, as_text, is_missing, key, tidy
 from rectree.io._reading import quoted
@@ -18,12 +19,12 @@ ReadColumn = Callable[[pl.Series], Parsed]
 
 def read_schedules(
     cells: pl.Series, read_dates: ReadColumn, read_values: ReadColumn | None
-) -> tuple[Schedules, dict[int, CellError]]:
+) -> tuple[Schedules, dict[int, Finding]]:
     """Read a column of schedules, or of bare lists of dates if there are no values to read."""
     all_texts = as_text(cells).to_list()
     rows = [row for row, text in enumerate(all_texts) if text]
     texts = list(filter(None, all_texts))
-    faults: dict[int, CellError] = {}
+    faults: dict[int, Finding] = {}
     entry_counts = _entry_counts(texts) if read_values else None
     if entry_counts is None:
         entries = {}
@@ -31,7 +32,7 @@ def read_schedules(
             try:
                 entries[row] = _entries(text, has_values=read_values is not None)
             except CellError as error:
-                faults[row] = error
+                faults[row] = error.finding
         rows, entry_counts = list(entries), np.array([*map(len, entries.values())], np.int64)
         texts = [entry for each in entries.values() for entry in each]
     counts = np.zeros(len(cells) + 1, dtype=np.int64)
@@ -59,19 +60,19 @@ def _read_entries(
     value_cells: pl.Series,
     read_dates: ReadColumn,
     read_values: ReadColumn | None,
-) -> tuple[Schedules, dict[int, CellError]]:
+) -> tuple[Schedules, dict[int, Finding]]:
     """Read the entries of many schedules. A schedule's first bad entry is its fault."""
     dates, date_faults = read_dates(date_cells)
     values, value_faults = read_values(value_cells) if read_values else (np.zeros(len(dates)), {})
     schedules = Schedules(offsets, dates, values)
-    faults: dict[int, CellError] = {}
+    faults: dict[int, Finding] = {}
     if len(bad := np.flatnonzero(np.isnat(dates) | np.isnan(values))):
         for entry, owner in zip(bad.tolist(), owners(schedules)[bad].tolist(), strict=True):
             lacking = "an entry has no date"
             if not np.isnat(dates[entry]):
-                lacking = f"the entry of {dates[entry]} has no value"
-            fault = date_faults.get(entry) or value_faults.get(entry) or CellError(lacking)
-            faults.setdefault(owner, fault)
+                lacking = "the entry of {} has no value"
+            fault = date_faults.get(entry) or value_faults.get(entry)
+            faults.setdefault(owner, fault or Code.MISSING.on("", lacking, dates[entry]))
     return schedules, faults
 
 
@@ -84,7 +85,7 @@ def _entries(text: str, has_values: bool) -> list[str]:
     for entry in entries:
         if entry.count("@") != has_values or ";" in entry:
             form = "date@value;date@value" if has_values else "date;date"
-            raise CellError(f"{quoted(entry)} is not of the form {form}")
+            raise CellError("{} is not of the form " + form, quoted(entry))
     return entries if has_values else [f"{entry}@0" for entry in entries]
 
 

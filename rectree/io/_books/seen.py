@@ -8,8 +8,9 @@ import numpy as np
 import polars as pl
 
 from rectree._support.arrays import Flags
-from rectree.io._books.batch import Findings
+from rectree._support.findings import Code, Finding, Findings
 from rectree.io._books.columns import Columns
+from rectree.io._books.headings import keep_option, map_option
 from rectree.io._cells import (
     DateReader,
     as_text,
@@ -36,3 +37,14 @@ class Seen(NamedTuple):
 
     def says(self, text: str) -> str:
         return f"{quoted(self.heading)} says {quoted(text.strip())}"
+
+    def finding(self, code: Code, name: str, wording: str, text: str, read_as: str = "") -> Finding:
+        """Make a finding that a cell's ``text`` gives rise to.
+
+        Its particulars are what the cell says, any ``--map`` to ``read_as``, and ``--keep``.
+        """
+        mapping = [map_option(self.heading, read_as)] if read_as else []
+        return code.on(name, wording, self.says(text), *mapping, keep_option(self.heading))
+
+    def warn(self, row: int, name: str, wording: str, text: str, read_as: str = "") -> None:
+        self.findings.warn(row, self.finding(Code.CONFLICT, name, wording, text, read_as))

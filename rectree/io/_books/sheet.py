@@ -8,8 +8,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import polars as pl
 
-from rectree._support.errors import InputError
-from rectree.io._books.batch import Findings
+from rectree._support.errors import refusal
+from rectree._support.findings import Code, Finding, Findings, Option, either
+from rectree.io._books.batch import ReadFindings
 from rectree.io._books.claims import Watch, check_description, is_harmless, watch_for
 from rectree.io._books.columns import (
     ENTRY,
@@ -33,7 +34,6 @@ from rectree.io._books.vocabulary import (
     ideas,
 )
 from rectree.io._cells import (
-    CellError,
     Rows,
     Spellings,
     Table,
@@ -124,16 +124,17 @@ class Sheet:
     def heading(self, name: str) -> str:
         return self.table.headings[self.known[name]]
 
-    def read(self, rows: Rows, findings: Findings, *, is_joined: bool = False) -> Columns:
+    def read(self, rows: Rows, findings: ReadFindings, *, is_joined: bool = False) -> Columns:
         """Return the columns that are read. A joined table's faults name their own place."""
 
-        def fail(errors: dict[int, str], row: int, cause: str) -> None:
-            place = f"join: {self.table.place(rows.lines[row])}, " if is_joined else ""
-            errors.setdefault(row, place + cause)
+        def fail(errors: dict[int, Finding], row: int, fault: Finding) -> None:
+            if is_joined:
+                fault = fault.code.on("join", "{}", fault.at(self.table.place(rows.lines[row])))
+            errors.setdefault(row, fault)
 
         columns: Columns = {}
         for row, cause in rows.faults.items():
-            fail(findings.errors, row, f"row: {cause}")
+            fail(findings.errors, row, cause.under("row"))
         for name in self.known:
             columns[name], faults = self._read(rows, name)
             entry = ENTRY.fullmatch(name)
@@ -142,10 +143,13 @@ class Sheet:
                     note(self.table.source, f"passed over some cells of {name}: {fault}")
                     break
                 errors = findings.entry_faults[entry[1]] if entry else findings.errors
-                fail(errors, row, f"{name}: {fault}")
+                fail(errors, row, fault.under(name))
         for position in self._padding:
             for row, text in _filled(rows, position).items():
-                fail(findings.errors, row, f"column {position + 1}: {quoted(text)} has no heading")
+                stray = Code.UNREADABLE.on(
+                    f"column {position + 1}", "{} has no heading", quoted(text)
+                )
+                fail(findings.errors, row, stray)
         if "coupon" in columns:
             self._vouch_for_low_coupons(rows, columns)
         if {"price", "oas_bp"} <= columns.keys():
@@ -235,7 +239,7 @@ class Sheet:
             if headings := [each.heading for each in self.standings if each.use in uses]:
                 note(source, f"{what}: {listed(headings, 20)}")
 
-    def _read(self, rows: Rows, name: str) -> tuple[Any, dict[int, CellError]]:
+    def _read(self, rows: Rows, name: str) -> tuple[Any, dict[int, Finding]]:
         column, cells = column_named(name), rows.cells.to_series(self.known[name])
         if name == "id":
             return read_ids(cells), {}
@@ -267,10 +271,9 @@ class Sheet:
             ):
                 return
         if largest not in (0.0, _LOWEST_USUAL_COUPON):
-            raise InputError(
-                f"{self.table.source}, coupon: the largest, {largest:g}, may be {largest:g}% or "
-                f"{100 * largest:g}%. Give --coupon-unit percent or --coupon-unit decimal"
-            )
+            units = either(Option("coupon_unit", unit) for unit in ("percent", "decimal"))
+            cause = "{0}, coupon: the largest, {1:g}, may be {1:g}% or {2:g}%. Give {3}"
+            raise refusal(Code.AMBIGUOUS, cause, self.table.source, largest, 100 * largest, units)
 
     def _prefer_prices(self, columns: Columns) -> None:
         """Beside a market price, a vendor's OAS is a result of the vendor's own model."""

@@ -12,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
-from rectree.bonds import Book, first_dates, resolve
+from rectree._support.findings import Code, Finding
+from rectree.bonds import Book, first_dates, resolve, unread
 from rectree.io._books.columns import Columns, has_any, is_filled, only
+from rectree.io._books.headings import keep_option, map_option
 from rectree.io._books.vocabulary import NEXT_COUPON
 from rectree.io._reading import note, quoted
 from rectree.pricing import street_figures
@@ -31,6 +33,7 @@ _DURATION_ROUNDING = 0.1
 _ROLL_DAYS = 5
 _NEXT_COUPON_DAYS = 370  # a date further off is not that of the next coupon
 _EARLY_ENDS = ("call_schedule", "make_whole_spread_bp", "called_date", "sink_schedule")
+_CHECK_FOR_TERMS = "Check for a call, a sinking fund or a floating coupon"
 _OUR_YIELDS = {
     "vendor_yield_to_maturity": ("yield_to_maturity",),
     "vendor_yield_to_worst": ("yield_to_worst",),
@@ -38,7 +41,7 @@ _OUR_YIELDS = {
     "vendor_yield": ("yield_to_worst", "yield_to_maturity", "yield_to_call", "current_yield"),
 }
 
-Disagreements = Iterator[tuple[int, str]]
+Disagreements = Iterator[tuple[int, Finding]]
 
 
 class Figure(NamedTuple):
@@ -84,7 +87,7 @@ class VendorFigures:
             quotes = {"price": price, "oas_bp": np.full(size, np.nan)}
             if "yield" in columns:
                 quotes["yield"] = only(~is_filled(price), columns["yield"])
-            book = Book(columns | quotes, errors=book.errors)
+            book = Book(columns | quotes, errors=unread(book).errors)
         return cls(source, figures, book, facts)
 
     def take(self, rows: Ints) -> "VendorFigures":
@@ -92,15 +95,13 @@ class VendorFigures:
         facts = {name: values[rows] for name, values in self.facts.items()}
         return VendorFigures(self.source, figures, self.book.take(rows), facts)
 
-    def disagreements(self, date: datetime.date) -> Disagreements:
-        """Yield the rows that disagree, each with one cause: the others mostly follow from it."""
-        told: set[int] = set()
+    def disagreements(self, date: datetime.date) -> dict[int, Finding]:
+        """Return the rows that disagree, each with one cause: the others mostly follow from it."""
+        firsts: dict[int, Finding] = {}
         with np.errstate(all="ignore"):
-            causes = list(self._causes(date))
-        for row, cause in causes:
-            if row not in told:
-                told.add(row)
-                yield row, cause
+            for row, finding in self._causes(date):
+                firsts.setdefault(row, finding)
+        return firsts
 
     def _causes(self, date: datetime.date) -> Disagreements:
         yields = [figure for figure in self._named(*_OUR_YIELDS) if figure.is_at_our_price]
@@ -129,23 +130,19 @@ class VendorFigures:
                 gaps = _in_percent(full.values) - _in_percent(worst.values)
                 is_lower = (gaps > _YIELD_ROUNDING) & (worst.values != 0.0)
                 for row in _rows(is_lower & ~self.facts["ends_early"] & (worst.side == full.side)):
-                    yield (
-                        row,
-                        f"call_schedule: is empty, but {_says(worst, row)}, below "
-                        f"{full.values[row]:g} under {quoted(full.heading)}. The bond is priced "
-                        "without the call that this implies. Give it with --schedules or --join",
-                    )
+                    cause = "is empty, but {}, below {:g} under {}. The bond is priced without the "
+                    cause += "call that this implies. Give it with --schedules or --join"
+                    yields = _says(worst, row), full.values[row], quoted(full.heading)
+                    yield row, Code.MISSING.on("call_schedule", cause, *yields)
 
     def _unexplained_dates(self, figure: Figure, date: datetime.date) -> Disagreements:
         is_ahead = figure.values > np.datetime64(date) + _NEXT_COUPON_DAYS
         is_early = figure.values < self.facts["maturity"] - 7
         for row in _rows(is_ahead & is_early & self.facts["is_bullet"] & self.facts["is_plain"]):
-            yield (
-                row,
-                f"call_schedule: is empty, but {quoted(figure.heading)} says {figure.values[row]}, "
-                f"which is before maturity. If that is a call, give --map "
-                f"{f'{figure.heading}=call_date'!r}; if not, --keep {figure.heading!r}",
-            )
+            cause = "is empty, but {}, which is before maturity. If that is a call, give {}; "
+            options = map_option(figure.heading, "call_date"), keep_option(figure.heading)
+            says = _says(figure, row)
+            yield row, Code.MISSING.on("call_schedule", cause + "if not, {}", says, *options)
 
     def _wrong_coupon_dates(self, figure: Figure, date: datetime.date) -> Disagreements:
         """The first payment will do, or the second: the vendor may count from a later day."""
@@ -158,11 +155,8 @@ class VendorFigures:
             is_off &= np.abs(pay_days[rows] - theirs) > _ROLL_DAYS
         for row in _rows(is_off & (self.facts["coupon"] > 0.0)):
             ours = np.datetime64(date) + pay_days[firsts[row]]
-            yield (
-                row,
-                f"frequency: puts the next payment on {ours}, but {quoted(figure.heading)} says "
-                f"{figure.values[row]}. Check it, and first_coupon_date",
-            )
+            cause = "puts the next payment on {}, but {}. Check it, and first_coupon_date"
+            yield row, Code.CONFLICT.on("frequency", cause, ours, _says(figure, row))
 
     def _wrong_accrued(self, figure: Figure, ours: Floats, date: datetime.date) -> Disagreements:
         if len(ours) > 1 and not np.nansum(np.abs(figure.values)) and np.nansum(ours):
@@ -189,11 +183,9 @@ class VendorFigures:
                     "settlement_days says when a bond settles",
                 )
         for row in _rows(is_off):
-            yield (
-                row,
-                f"accrued: is {ours[row]:.4f}, but {quoted(figure.heading)} makes it "
-                f"{theirs[row]:.4f}. Check frequency, day_count, issue_date and --date",
-            )
+            cause = "is {:.4f}, but {} makes it {:.4f}. Check frequency, day_count, issue_date and "
+            amounts = ours[row], quoted(figure.heading), theirs[row]
+            yield row, Code.CONFLICT.on("accrued", cause + "--date", *amounts)
 
     def _per_hundred(self, figure: Figure, ours: Floats) -> Floats:
         """Accrued interest comes for 100, 1,000 or 1 of face, or for the position."""
@@ -229,11 +221,9 @@ class VendorFigures:
             for each in (rate, annual, semiannual):
                 is_off &= ~(np.abs(theirs - each) <= tolerance)
         for row in _rows(is_off):
-            yield (
-                row,
-                f"{names[0]}: is {ours[names[0]][row]:.3f} at the price {self.book.price[row]:g}, "
-                f"but {_says(figure, row)}. Check the calls, the coupon's terms and --date",
-            )
+            cause = "is {:.3f} at the price {:g}, but {}. Check the calls, the coupon's terms and "
+            figures = ours[names[0]][row], self.book.price[row], _says(figure, row)
+            yield row, Code.CONFLICT.on(names[0], cause + "--date", *figures)
 
     def _wrong_durations(self, figure: Figure, ours: Mapping[str, np.ndarray]) -> Disagreements:
         modified, is_quoted = ours["modified_duration"], self.facts["is_quoted"]
@@ -244,12 +234,10 @@ class VendorFigures:
         # With an option, any other duration depends on the vendor's model.
         is_comparable = self.facts["is_bullet"] | (is_quoted & figure.name.endswith("worst"))
         for row in _rows((is_short | is_long) & is_comparable & (figure.values != 0.0)):
-            cause = "a call, a sinking fund or a floating coupon" if is_short[row] else "the terms"
-            yield (
-                row,
-                f"modified_duration: is {'' if is_quoted[row] else 'about '}{modified[row]:.2f}, "
-                f"but {_says(figure, row)}. Check {'for ' * bool(is_short[row])}{cause}",
-            )
+            cause = "is {:.2f}, but {}. " if is_quoted[row] else "is about {:.2f}, but {}. "
+            cause += _CHECK_FOR_TERMS if is_short[row] else "Check the terms"
+            says = _says(figure, row)
+            yield row, Code.CONFLICT.on("modified_duration", cause, modified[row], says)
 
 
 def _accrued(book: Book, date: datetime.date) -> Floats:
@@ -281,7 +269,8 @@ def _middle(values: Floats) -> float:
 
 
 def _says(figure: Figure, row: int) -> str:
-    return f"{quoted(figure.heading)} says {figure.values[row]:g}"
+    style = "" if figure.values.dtype.kind == "M" else "g"
+    return f"{quoted(figure.heading)} says {figure.values[row]:{style}}"
 
 
 def _rows(flags: Flags) -> list[int]:

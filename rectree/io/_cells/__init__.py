@@ -16,35 +16,3 @@ from rectree.io._cells.rows import (
 from rectree.io._cells.samples import Sample, holds_dates, holds_numbers, sample_of, sampled_numbers
 from rectree.io._cells.spellings import Spellings, read_ids
 from rectree.io._cells.text import CellError, Parsed, as_text, is_missing, key, spelled, tidy, words
-
-__all__ = [
-    "BATCH_ROWS",
-    "HEADER_SEARCH_ROWS",
-    "CellError",
-    "DateReader",
-    "HeaderScore",
-    "NumberReader",
-    "Parsed",
-    "Quantity",
-    "Rows",
-    "Sample",
-    "Spellings",
-    "Table",
-    "as_text",
-    "find_header",
-    "has_digits",
-    "holds_dates",
-    "holds_numbers",
-    "is_missing",
-    "key",
-    "looks_like_date",
-    "month_number",
-    "read_ids",
-    "sample_of",
-    "sampled_numbers",
-    "spelled",
-    "text_frame",
-    "tidy",
-    "without_blank_rows",
-    "words",
-]

@@ -9,8 +9,8 @@ from typing import get_args
 import numpy as np
 import polars as pl
 
+from rectree._support.findings import Code, Option, either
 from rectree.io._cells.text import (
-    AmbiguousCellError,
     CellError,
     Evidence,
     Parsed,
@@ -122,10 +122,9 @@ class DateReader:
             order = next(iter(readings))
         order = order or self._order_shown
         if order is None:
-            choices = " or ".join(f"--date-order {order}" for order in readings)
-            raise AmbiguousCellError(
-                f"does not show which is the day and which the month. Give {choices}"
-            )
+            orders = either(Option("date_order", order) for order in readings)
+            cause = "does not show which is the day and which the month. Give {}"
+            raise CellError(cause, orders, code=Code.AMBIGUOUS)
         if order not in readings:
             raise CellError(f"is not a date when read {_ORDER_NAMES[order]}")
         year, month, day = readings[order]
@@ -153,9 +152,10 @@ class DateReader:
         if len(digits) == 4:
             return int(digits)
         if self._first_year is None:
-            raise AmbiguousCellError(
-                f"has a two-digit year, which may be 19{digits} or 20{digits}. Give the first of "
-                "the hundred years meant, such as --two-digit-years-from 1990"
+            cause = "has a two-digit year, which may be 19{0} or 20{0}. Give the first of the "
+            cause += "hundred years meant, such as {1}"
+            raise CellError(
+                cause, digits, Option("two_digit_years_from", 1990), code=Code.AMBIGUOUS
             )
         self.met_two_digit_years = True
         return self._first_year + (int(digits) - self._first_year) % 100
@@ -191,7 +191,7 @@ def looks_like_date(text: str) -> bool:
     try:
         DateReader("", lambda: iter(()), first_year=1950, takes_months=True).read_one(tidy(text))
     except CellError as error:
-        return isinstance(error, AmbiguousCellError)
+        return error.finding.code is Code.AMBIGUOUS
     return True
 
 

@@ -10,8 +10,8 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
+from rectree._support.findings import Code, Option, either
 from rectree.io._cells.text import (
-    AmbiguousCellError,
     CellError,
     Evidence,
     Parsed,
@@ -102,10 +102,9 @@ class NumberReader:
             if quantity not in ("bp", "amount"):
                 return min(readings.values())
             if self._mark is None:
-                raise AmbiguousCellError(
-                    f"may be {min(readings.values()):g} or {max(readings.values()):g}. "
-                    "Give --decimal-mark point or --decimal-mark comma"
-                )
+                marks = either(Option("decimal_mark", mark) for mark in _MARKS)
+                sizes, cause = sorted(readings.values()), "may be {:g} or {:g}. Give {}"
+                raise CellError(cause, *sizes, marks, code=Code.AMBIGUOUS)
             return readings[self._mark]
         if not readings:
             raise CellError(_NOT_A_NUMBER)

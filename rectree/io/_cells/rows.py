@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from rectree._support.arrays import Flags, Ints
+from rectree._support.findings import Finding
 from rectree.io._reading import DecimalMark
 
 # Rates a row as the headings of the table that is wanted: 0 if it cannot be them.
@@ -22,7 +23,7 @@ class Rows(NamedTuple):
 
     cells: pl.DataFrame  # text, or typed where the format has types; null where empty
     lines: Ints  # where each row starts in its file, from 1
-    faults: dict[int, str]  # rows whose cells cannot be matched to the headings
+    faults: dict[int, Finding]  # rows whose cells cannot be matched to the headings
 
     def only(self, kept: Flags) -> "Rows":
         if kept.all():
@@ -52,7 +53,7 @@ class Table:
     def rows(self) -> Rows:
         """Read the whole table into memory."""
         batches, count = list(self.batches()), 0
-        faults: dict[int, str] = {}
+        faults: dict[int, Finding] = {}
         for batch in batches:
             faults |= {count + row: fault for row, fault in batch.faults.items()}
             count += len(batch.lines)

@@ -7,10 +7,11 @@ import numpy as np
 import polars as pl
 
 from rectree._support.errors import InputError
+from rectree._support.findings import Code, Finding
 from rectree.io._cells.dates import DateReader
 from rectree.io._cells.numbers import NumberReader, Quantity, as_evidence
 from rectree.io._cells.rows import Rows, Table
-from rectree.io._cells.text import AmbiguousCellError, CellError, as_text
+from rectree.io._cells.text import as_text
 from rectree.io._reading import ReadOptions
 
 _EVIDENCE_ROWS = 500  # the decimal mark is looked for in this many rows at a time
@@ -57,13 +58,13 @@ class Spellings:
         )
 
     def refuse_if_mostly_ambiguous(
-        self, name: str, rows: Rows, faults: Mapping[int, CellError], values: np.ndarray
+        self, name: str, rows: Rows, faults: Mapping[int, Finding], values: np.ndarray
     ) -> None:
         """Stop once for a habit of the whole file, rather than fail it row by row."""
-        ambiguous = [row for row, fault in faults.items() if isinstance(fault, AmbiguousCellError)]
+        ambiguous = [row for row, fault in faults.items() if fault.code is Code.AMBIGUOUS]
         if len(ambiguous) > np.count_nonzero(~np.isnan(values)):
             place = self._table.place(rows.lines[ambiguous[0]])
-            raise InputError(f"{place}, {name}: {faults[ambiguous[0]]}")
+            raise InputError(faults[ambiguous[0]].under(name).at(place))
 
 
 def read_ids(cells: pl.Series) -> list[str]:

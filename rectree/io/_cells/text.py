@@ -14,6 +14,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from rectree._support.findings import Code, Finding
 from rectree.io._reading import quoted
 
 # The cells of a whole file, batch by batch, from which to learn how it spells things.
@@ -30,16 +31,15 @@ _TEXT_FORMULA = re.compile(r'="(.*)"')  # how exports keep a spreadsheet from co
 
 
 class CellError(ValueError):
-    """A cell that cannot be read. The message follows its quoted text."""
+    """A cell that cannot be read. The wording follows its quoted text."""
 
-
-class AmbiguousCellError(CellError):
-    """A cell with two readings, between which an option decides."""
+    def __init__(self, wording: str, *particulars: Any, code: Code = Code.UNREADABLE) -> None:
+        self.finding = code.on("", wording, *particulars)
 
 
 class Parsed(NamedTuple):
     values: NDArray[Any]  # NaN or NaT where missing or faulty
-    faults: dict[int, CellError]
+    faults: dict[int, Finding]
 
 
 def tidy(text: str) -> str:
@@ -113,14 +113,14 @@ def read_remaining(
         return Parsed(values, {})
     texts = np.array(cells.to_list(), dtype=object)[rows].tolist()
     readings: dict[str, Any] = {}
-    errors: dict[str, CellError] = {}
+    errors: dict[str, Finding] = {}
     for text in set(texts):
         readings[text] = None
         try:
             if not is_missing(text):
                 readings[text] = read(tidy(text))
         except CellError as error:
-            errors[text] = type(error)(f"{quoted(text.strip())} {error}")
+            errors[text] = error.finding.code.on("", "{} {}", quoted(text.strip()), error.finding)
     values = values.copy()
     values[rows] = np.array([readings[text] for text in texts], dtype=values.dtype)
     faults = zip(rows.tolist(), texts, strict=True) if errors else ()

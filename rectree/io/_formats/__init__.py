@@ -2,5 +2,3 @@
 
 from rectree.io._formats.json_tables import records_frame
 from rectree.io._formats.tables import PathLike, frame_table, read_table, split_sheet
-
-__all__ = ["PathLike", "frame_table", "read_table", "records_frame", "split_sheet"]

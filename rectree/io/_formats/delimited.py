@@ -19,6 +19,7 @@ import numpy as np
 import polars as pl
 
 from rectree._support.errors import InputError
+from rectree._support.findings import Code
 from rectree.io._cells import (
     HEADER_SEARCH_ROWS,
     HeaderScore,
@@ -213,7 +214,9 @@ def _irregular_rows(source: str, block: str, separator: str, header: Sequence[st
             remedy = "Look for a lost cell or an unclosed quote; empty cells need separators too"
         else:
             continue
-        faults[row] = f"{len(cells)} cells under {width} headings. {remedy}"
+        faults[row] = Code.UNREADABLE.on(
+            "", "{} cells under {} headings. " + remedy, len(cells), width
+        )
     lines = np.array([record.first_line for record in records], dtype=np.int64)
     return Rows(text_frame([record.cells for record in records], width), lines, faults)
 

@@ -4,12 +4,3 @@ from rectree.io._market.curves import read_curve
 from rectree.io._market.histories import History, date_serving, read_history
 from rectree.io._market.scenarios import read_scenarios
 from rectree.io._market.swaption_quotes import read_swaption_quotes
-
-__all__ = [
-    "History",
-    "date_serving",
-    "read_curve",
-    "read_history",
-    "read_scenarios",
-    "read_swaption_quotes",
-]

@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 
 from rectree._support.arrays import Flags
-from rectree._support.errors import InputError
+from rectree._support.errors import InputError, refusal
+from rectree._support.findings import Code, Option
 from rectree.io._cells import words
 from rectree.io._market.quotes import Quotes
 from rectree.io._market.series import Kind, conventions_named, is_of_swaps, kinds_named
@@ -125,7 +126,6 @@ def _kind_described(quotes: Quotes) -> Kind:
 
 
 def _kind_unknown(source: str) -> InputError:
-    return InputError(
-        f"{source} does not say which kind of rate it holds. "
-        "Give --curve-kind par, --curve-kind swap, --curve-kind zero or --curve-kind discount"
-    )
+    kinds = (Option("curve_kind", kind) for kind in ("par", "swap", "zero", "discount"))
+    cause = "{} does not say which kind of rate it holds. Give {}, {}, {} or {}"
+    return refusal(Code.AMBIGUOUS, cause, source, *kinds)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from rectree._support.errors import InputError
+from rectree._support.errors import InputError, refusal
+from rectree._support.findings import Code, Option
 from rectree.io._cells import Rows, Table, key, looks_like_date, words
 from rectree.io._market.quotes import DATE_HEADING, FORMS
 from rectree.io._market.series import Kind, is_unit, kinds_named, one_kind, series_named
@@ -76,10 +77,10 @@ def list_columns(
         curves = _some(rows.cells.drop_nulls(str(value)).to_series(index))
         if len(curves) > 1:
             heading = table.headings[index]
-            raise InputError(
-                f"{table.source} holds several curves: {listed(curves, 3)}. Put each in a file of "
-                f"its own. If they are one, give --curve-map {quoted(f'{heading}=ignore')}"
-            )
+            cause = "{} holds several curves: {}. Put each in a file of its own. "
+            cause += "If they are one, give {}"
+            remedy = Option("curve_map", "ignore", heading)
+            raise refusal(Code.AMBIGUOUS, cause, table.source, listed(curves, 3), remedy)
     units = [i for i in names if _UNIT_HEADING.fullmatch(names[i]) and i not in keys]
     units = [i for i in units if all(map(is_unit, _some(rows.cells.to_series(i))))]
     return ListColumns(value, *(next(iter(each), None) for each in (dated, tenors, pillars, units)))
@@ -109,10 +110,9 @@ def _value_column(
     chosen = [index for index in chosen if "mid" in words(table.headings[index])] or chosen
     if len(chosen) > 1:
         headings = [table.headings[index] for index in chosen]
-        raise InputError(
-            f"{table.source} has rates under each of {listed(headings)}. "
-            f"Pick one, as with --curve-map {quoted(f'{headings[0]}=rate')}"
-        )
+        cause = "{} has rates under each of {}. Pick one, as with {}"
+        pick = Option("curve_map", "rate", headings[0])
+        raise refusal(Code.AMBIGUOUS, cause, table.source, listed(headings), pick)
     if len(values) > 1:
         heading = quoted(table.headings[chosen[0]])
         note(table.source, f"read {heading}; --curve-kind or --curve-map picks another")
@@ -130,10 +130,9 @@ def _refuse_repeated_dates(table: Table, rows: Rows, dates: int, values: int) ->
     others = [index for index in range(rows.cells.width) if index not in (dates, values)]
     others.sort(key=lambda index: not _holds_tenors(rows.cells.to_series(index)))
     heading = table.headings[others[0]] if others else "HEADING"
-    raise InputError(
-        f"{table.source} has several rates for each date, but no column of tenors. "
-        f"Name the one that tells them apart, as with --curve-map {quoted(f'{heading}=tenor')}"
-    )
+    cause = "{} has several rates for each date, but no column of tenors. "
+    cause += "Name the one that tells them apart, as with {}"
+    raise refusal(Code.MISSING, cause, table.source, Option("curve_map", "tenor", heading))
 
 
 def _unknown_headings(table: Table) -> InputError:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
-from rectree._support.errors import InputError
+from rectree._support.errors import InputError, refusal
+from rectree._support.findings import Code, Option, either
 from rectree.io._market.kinds import KIND_NAMES, kind_of, swap_convention
 from rectree.io._market.plausibility import CLEAR_FALL, factor_unit
 from rectree.io._market.quotes import Quotes
@@ -78,18 +79,16 @@ def curve_through(
         return Curve.from_zero_rates(day, years, values, compounding=compounding, check_units=False)
     if kind == "par":
         if compounding not in _COUPONS_A_YEAR:
-            raise InputError(
-                f"par yields cannot be {compounding}. "
-                "Give the frequency of their coupons, such as --curve-compounding annual"
-            )
+            cause = "par yields cannot be {}. Give the frequency of their coupons, such as {}"
+            raise refusal(Code.INVALID, cause, compounding, Option("curve_compounding", "annual"))
         frequency = _COUPONS_A_YEAR[compounding]
         return Curve.from_par_yields(day, years, values, frequency=frequency, check_units=False)
     if values.max() > 2.0 or years.max() > 1000:
-        raise InputError(
-            f"discount factors of up to {values.max():g}, over {years.max():g} years, are "
-            "implausible. A factor is the value of 1, such as 0.96, and a bare tenor counts "
-            "years. For prices per 100, give --curve-kind discount"
+        cause = "discount factors of up to {:g}, over {:g} years, are implausible. A factor is the "
+        cause += (
+            "value of 1, such as 0.96, and a bare tenor counts years. For prices per 100, give {}"
         )
+        raise refusal(Code.UNIT, cause, values.max(), years.max(), Option("curve_kind", "discount"))
     dates = [day + datetime.timedelta(round(tenor * DAYS_PER_YEAR)) for tenor in years]
     return Curve.from_discount_factors(day, dates, values)
 
@@ -118,10 +117,9 @@ def _scale(
     rate_unit = options.curve_unit or ("decimal" if is_decimal else None)
     largest = np.abs(quotes.values[is_given]).max()
     if rate_unit is None and 0.0 < largest < _DECIMAL_LOOKING:
-        raise InputError(
-            f"{source}: its largest rate, {largest:g}, may be {largest:g}% or "
-            f"{100 * largest:g}%. Give --curve-unit percent or --curve-unit decimal"
-        )
+        units = either(Option("curve_unit", unit) for unit in ("percent", "decimal"))
+        cause = "{0}: its largest rate, {1:g}, may be {1:g}% or {2:g}%. Give {3}"
+        raise refusal(Code.AMBIGUOUS, cause, source, largest, 100 * largest, units)
     return 100.0 if rate_unit == "decimal" else 1.0
 
 
@@ -137,13 +135,12 @@ def _refuse_factors_as_rates(
         if len(values) < 2 or (any(series.kind for series in quotes.series) and not is_clear):
             return
     what = "discount factors" if unit == 1.0 else "the prices of zero-coupon bonds"
-    remedy = (
-        "" if is_beyond_rates else f". If they are {KIND_NAMES[kind]}, give --curve-kind {kind}"
-    )
-    raise InputError(
-        f"{quotes.table.source}: its values, such as {values[-1]:g}, look like {what}. "
-        f"If so, give --curve-kind discount{remedy}"
-    )
+    cause = f"{{}}: its values, such as {{:g}}, look like {what}. If so, give {{}}"
+    kinds = [Option("curve_kind", "discount")]
+    if not is_beyond_rates:
+        cause += f". If they are {KIND_NAMES[kind]}, give {{}}"
+        kinds.append(Option("curve_kind", kind))
+    raise refusal(Code.UNIT, cause, quotes.table.source, values[-1], *kinds)
 
 
 def _rough_years(quotes: Quotes, indices: Ints, date: datetime.date | None) -> Floats:

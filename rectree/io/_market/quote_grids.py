@@ -76,7 +76,7 @@ def grid_quotes(table: Table, rows: Rows, options: ReadOptions) -> Quotes:
     series_index = np.repeat(np.arange(len(series)), len(dates))
     quantity: Quantity = "factor" if options.curve_kind == "discount" else "percent"
     values, faults = read_rates(table, stacked, quantity)
-    faults = {index: f"{labels[series_index[index]]}: {fault}" for index, fault in faults.items()}
+    faults = {index: fault.under(labels[series_index[index]]) for index, fault in faults.items()}
     for row, fault in rows.faults.items():
         faults |= dict.fromkeys(range(row, len(values), len(dates)), fault)
     return Quotes(

@@ -9,6 +9,7 @@ import polars as pl
 
 from rectree._support.arrays import Ints
 from rectree._support.errors import InputError
+from rectree._support.findings import Code
 from rectree.io._cells import DateReader, Rows, Table, has_digits, key, looks_like_date, words
 from rectree.io._market.list_columns import ListColumns, list_columns, value_kind
 from rectree.io._market.quotes import FORMS, Dates, Quotes, curve_dates, has_units, read_rates
@@ -55,11 +56,12 @@ def list_quotes(
     is_factor = (options.stated_curve_kind or kind) == "discount"
     bare_scale = 0.01 if {"bp", "bps"} & set(words(heading)) else 1.0
     values, faults = read_rates(table, cells, "factor" if is_factor else "percent", bare_scale)
-    faults = {row: f"{heading}: {fault}" for row, fault in faults.items()} | rows.faults
+    faults = {row: fault.under(heading) for row, fault in faults.items()} | rows.faults
     others = [column for index, column in enumerate(rows.cells) if index not in columns]
     for column in others if kind not in ("zero", "discount") else ():
         for row in column.str.contains(_FORWARD_INSTRUMENTS).arg_true().to_list():
-            faults[row] = f"{quoted(column[row])}: a future or an FRA cannot be read. Leave it out"
+            cause = "a future or an FRA cannot be read. Leave it out"
+            faults[row] = Code.NOT_MODELLED.on(quoted(column[row]), cause)
     tenor_years = np.array([each.years for each in series])[series_index]
     return Quotes(
         table=table,
@@ -116,9 +118,8 @@ def _without_notes(table: Table, rows: Rows, key_column: int, value_column: int)
         is_other |= key(name) in _EIOPA_PARAMETERS
         if not is_key and (is_other or not re.fullmatch(r"[-+\d.,% ]*\d[% ]*", value)):
             kept[row] = False
-            note(
-                table.place(rows.lines[row]), f"left out {quoted(name or value)}, which is no quote"
-            )
+            place = table.place(rows.lines[row])
+            note(place, f"left out {quoted(name or value)}, which is no quote", is_of_a_row=True)
     if not kept.any():
         raise InputError(f"{table.source} has no rows of rates. {FORMS}")
     return rows.only(kept)
@@ -181,8 +182,8 @@ def _pillar_dates(
     )
     dates, faults = reader.read(cells)
     for row in np.flatnonzero(np.isnat(dates)).tolist():
-        fault = faults.get(row, "is empty")
-        raise InputError(f"{table.place(rows.lines[row])}, {table.headings[column]}: {fault}")
+        fault = faults.get(row, Code.MISSING.on("", "is empty"))
+        raise InputError(fault.under(table.headings[column]).at(table.place(rows.lines[row])))
     if reader.met_two_digit_years:
         note(table.source, f"read two-digit years as lying from {first_year} on")
     return dates

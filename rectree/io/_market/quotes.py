@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.errors import InputError
+from rectree._support.findings import Finding
 from rectree.io._cells import DateReader, NumberReader, Quantity, Rows, Table
 from rectree.io._market.series import Series
 from rectree.io._reading import ReadOptions, note, quoted
@@ -42,7 +43,7 @@ class Quotes:
     pillar_dates: Dates | None
     values: Floats  # NaN where not published, or faulty
     lines: Ints
-    faults: dict[int, str]
+    faults: dict[int, Finding]
     has_percent_signs: bool
     description: str  # the words around the table, which may name its kind
     remarks: str  # the words in its other columns
@@ -58,7 +59,7 @@ class Quotes:
     def raise_faults(self, among: Flags) -> None:
         for index, fault in sorted(self.faults.items()):
             if among[index]:
-                raise InputError(f"{self.table.place(self.lines[index])}, {fault}")
+                raise InputError(fault.at(self.table.place(self.lines[index])))
 
     def repeated(self, index: int) -> InputError:
         label = quoted(self.labels[self.series_index[index]])
@@ -89,9 +90,10 @@ def curve_dates(
         )
         if not has_rates or (row < first_dated and not re.search(r"\d", cells[row] or "")):
             continue
+        place = table.place(rows.lines[row])
         if row in faults and re.search(r"\d", cells[row]):
-            raise InputError(f"{table.place(rows.lines[row])}, date: {faults[row]}")
-        note(table.place(rows.lines[row]), f"left out, since {quoted(cells[row] or '')} is no date")
+            raise InputError(faults[row].under("date").at(place))
+        note(place, f"left out, since {quoted(cells[row] or '')} is no date", is_of_a_row=True)
     if np.isnat(dates).all():
         raise InputError(f"{table.source} has no dated row of rates. {FORMS}")
     if reader.met_two_digit_years:

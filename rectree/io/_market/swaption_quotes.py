@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 
 from rectree._support.arrays import Floats
-from rectree._support.errors import InputError
+from rectree._support.errors import InputError, refusal
+from rectree._support.findings import Code, Option
 from rectree._support.forks import safe_after_fork
 from rectree.io._cells import NumberReader, Quantity, Rows, Table, as_text, is_missing, words
 from rectree.io._formats import PathLike, read_table
@@ -30,6 +31,7 @@ QuoteKind = Literal["normal", "black"]
 _UNIT_BP = {"bp": 1.0, "percent": 100.0, "decimal": 1e4}
 _LOGNORMAL = re.compile(r"\b(?:black|log ?normal)")
 _NORMAL = re.compile(r"(?<!log )\b(?:normal|bachelier|bps?\b|basis point)")
+_AS_BLACK = Option("quote_kind", "black")
 _SHIFTED = re.compile(r"\b(?:shift|displace|sln\b)")
 # In order of precedence: an "option tenor" is an expiry, and a "swaption vol" a volatility.
 _ROLES = {
@@ -104,16 +106,15 @@ def read_swaption_quotes(
 def _is_black(source: str, label: str, kind: QuoteKind | None, shift: float | None) -> bool:
     says_black, says_normal = bool(_LOGNORMAL.search(label)), bool(_NORMAL.search(label))
     if says_black and says_normal and kind is None:
-        raise InputError(
-            f"{source} is labelled as both normal and lognormal (Black) volatilities. "
-            "Give --quote-kind normal or --quote-kind black"
-        )
+        cause = "{} is labelled as both normal and lognormal (Black) volatilities. Give {} or {}"
+        raise refusal(Code.AMBIGUOUS, cause, source, Option("quote_kind", "normal"), _AS_BLACK)
     is_black = says_black if kind is None else kind == "black"
     if says_black != says_normal and is_black != says_black:
         labelled = "lognormal (Black)" if says_black else "normal"
         raise InputError(f"{source} is labelled as {labelled} volatilities, and not as {kind} ones")
     if not is_black and shift:
-        raise InputError(f"{source}: only Black volatilities have a shift. Give --quote-kind black")
+        cause = "{}: only Black volatilities have a shift. Give {}"
+        raise refusal(Code.CONFLICT, cause, source, _AS_BLACK)
     if is_black and shift is None and _SHIFTED.search(label):
         raise InputError(f"{source} is labelled as shifted. Give --quote-shift, as 0.02 for 2%")
     if is_black and kind is None:
@@ -238,11 +239,11 @@ def _volatilities_bp(
     if largest * _UNIT_BP["percent"] < MIN_QUOTE_BP:
         note(table.source, f"read its quotes as decimals: {largest:g} is {1e4 * largest:g} bp")
         return read_as("decimal").round(10)
-    choice = "percent" if largest * _UNIT_BP["decimal"] > MAX_QUOTE_BP else "percent or decimal"
-    raise InputError(
-        f"{table.source}: its largest quote, {largest:g}, is too small for basis points. If these "
-        f"are normal volatilities, give --quote-unit {choice}. If lognormal, --quote-kind black"
-    )
+    choice = "{}" if largest * _UNIT_BP["decimal"] > MAX_QUOTE_BP else "{} or decimal"
+    cause = "{}: its largest quote, {:g}, is too small for basis points. If these are normal "
+    cause += f"volatilities, give {choice}. If lognormal, {{}}"
+    in_percent = Option("quote_unit", "percent")
+    raise refusal(Code.UNIT, cause, table.source, largest, in_percent, _AS_BLACK)
 
 
 def _black_percent(table: Table, entries: list[_Entry], unit: QuoteUnit | None) -> Floats:

@@ -11,15 +11,3 @@ from rectree.io._output.writers import (
     write_delimited,
     write_table,
 )
-
-__all__ = [
-    "Report",
-    "Tail",
-    "carried_names",
-    "check_destination",
-    "check_distinct",
-    "recording_notes",
-    "results_frame",
-    "write_delimited",
-    "write_table",
-]

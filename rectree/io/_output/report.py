@@ -6,19 +6,18 @@ import math
 import os
 from collections.abc import Collection, Mapping, Sequence
 from importlib import resources
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import polars as pl
 
 import rectree
 from rectree._support.atomic import replacing
+from rectree._support.findings import Findings
 from rectree.io._output.report_summary import Summary
 from rectree.io._output.report_table import BondTable
 from rectree.io._output.report_tail import Tail
-from rectree.pricing import Scenario
-
-if TYPE_CHECKING:
-    import polars as pl
+from rectree.pricing import Scenario, for_totals
 
 MAX_LISTED_FAILURES = 1_000
 MAX_LISTED_NOTES = 1_000
@@ -49,16 +48,17 @@ class Report:
     def add(
         self,
         columns: Mapping[str, np.ndarray],
-        carried: "pl.DataFrame | None" = None,
+        carried: Mapping[str, pl.Series] | None = None,
         groups: np.ndarray | None = None,
+        findings: Findings | None = None,
     ) -> None:
         """Take the next batch's results and terms, the user's own columns, and each row's group."""
         room = MAX_LISTED_FAILURES - len(self._failures)
         failed = np.flatnonzero(columns["error"] != "")[:room]
         faces = columns["face"][failed] if "face" in columns else np.full(len(failed), np.nan)
         self._failures += zip(columns["id"][failed], faces, columns["error"][failed], strict=True)
-        self._summary.add(columns, groups)
-        self._table.add(columns, carried)
+        self._summary.add(for_totals(columns, findings or Findings()), groups)
+        self._table.add(columns, carried or {})
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the page. An earlier file at ``path`` is replaced only by a complete one."""

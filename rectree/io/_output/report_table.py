@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import polars as pl
 
 from rectree._support.limits import MAX_REPORT_ROWS
-
-if TYPE_CHECKING:
-    import polars as pl
 
 # These keep the page small enough to open, whatever the run. The result file has everything.
 _MAX_SCENARIO_COLUMNS = 8
@@ -63,7 +61,7 @@ class BondTable:
         self.rows = 0
         self._columns: dict[str, _Column] = {}
 
-    def add(self, columns: Mapping[str, np.ndarray], carried: "pl.DataFrame | None") -> None:
+    def add(self, columns: Mapping[str, np.ndarray], carried: Mapping[str, pl.Series]) -> None:
         rows = min(len(columns["error"]), MAX_REPORT_ROWS - self.rows)
         if rows == 0:
             return
@@ -83,11 +81,9 @@ class BondTable:
                 values = columns[name][:rows]
                 kept = _texts(values) if decimals is None else values.copy()
                 self._columns.setdefault(name, _Column(label, decimals)).batches.append(kept)
-        if carried is not None:
-            for series in carried.head(rows).get_columns()[:_MAX_CARRIED_COLUMNS]:
-                kept = _texts(series.to_list(), _MAX_CARRIED_CHARACTERS)
-                column = _Column(series.name, None)
-                self._columns.setdefault(f"carried {series.name}", column).batches.append(kept)
+        for name, cells in list(carried.items())[:_MAX_CARRIED_COLUMNS]:
+            kept = _texts(cells.head(rows).to_list(), _MAX_CARRIED_CHARACTERS)
+            self._columns.setdefault(f"carried {name}", _Column(name, None)).batches.append(kept)
 
     def columns(self) -> Iterator[dict[str, Any]]:
         """Yield each column as the page's script takes it, with None for a missing number."""

@@ -6,5 +6,3 @@ from rectree.io._books._joined.schedule_tables import (
     ScheduleTable,
     schedule_header_score,
 )
-
-__all__ = ["MAPPED_NAMES", "BondTable", "ScheduleTable", "schedule_header_score", "warn_of_gaps"]

@@ -4,8 +4,9 @@ import numpy as np
 import polars as pl
 
 from rectree._support.arrays import Ints
-from rectree.io._books._joined.links import ABSENT, Link
-from rectree.io._books.batch import Findings
+from rectree._support.findings import Code, Finding, Findings
+from rectree.io._books._joined.links import ABSENT, Link, given_twice
+from rectree.io._books.batch import ReadFindings
 from rectree.io._books.columns import (
     QUOTES,
     SHARED_NAMES,
@@ -33,12 +34,14 @@ class BondTable:
         self.names = [name for name in self.sheet.known if name != "id"]
         self._rows = rows = table.rows()
         numbers = np.concatenate([self.link.numbered(part) for part in self.sheet.all_rows()])
-        self._faults: dict[int, str] = {}
+        self._faults: dict[int, Finding] = {}
         self._row_of = np.full(len(self.link) + 1, ABSENT)  # the last is for `ABSENT`
         named = np.flatnonzero(numbers != ABSENT)
         self._row_of[numbers[named[::-1]]] = named[::-1]
         for row, fault in rows.faults.items():
-            self._faults[int(numbers[row])] = f"{table.place(rows.lines[row])}: {fault}"
+            self._faults[int(numbers[row])] = fault.code.on(
+                "join", "{}: {}", table.place(rows.lines[row]), fault
+            )
         self._check_repeats(named[self._row_of[numbers[named]] != named], numbers)
         self._faults.pop(ABSENT, None)
 
@@ -46,18 +49,20 @@ class BondTable:
         """Return the table's row for each bond, with line 0 and empty cells where it has none."""
         numbers = self.link.find(book_rows, findings)
         for row in np.flatnonzero(np.isin(numbers, list(self._faults))).tolist():
-            findings.fail(row, f"join: {self._faults[numbers[row]]}")
+            findings.fail(row, self._faults[numbers[row]])
         rows = self._row_of[numbers]
         cells = self._rows.cells.select(pl.all().gather(pl.Series(rows).replace(ABSENT, None)))
         return Rows(cells, np.append(self._rows.lines, 0)[rows], {})
 
-    def join(self, rows: Rows, columns: Columns, findings: Findings) -> Columns:
+    def join(self, rows: Rows, columns: Columns, findings: ReadFindings) -> Columns:
         """Add the table's columns to a batch's, and return them. Its quotes replace the book's."""
         source = self.sheet.table.source
         ours = self.sheet.read(rows, findings, is_joined=True)
         if "maturity" in ours and "maturity" not in columns:
             for row in np.flatnonzero(rows.lines == 0).tolist():
-                findings.fail(row, f"id: is not in {source}, which has the terms")
+                findings.fail(
+                    row, Code.MISSING.on("id", "is not in {}, which has the terms", source)
+                )
         ours["id"] = columns["id"]
         is_quoted = has_any(ours, (*QUOTES, "clean_value"))
         if not set(QUOTES[:2]) & set(ours):  # a yield beside a price is only a figure
@@ -72,7 +77,7 @@ class BondTable:
                 note(source, f"its {name} replaces that of the book")
             else:
                 for row in conflicts:
-                    findings.fail(row, f"{name}: {source} gives a different one. Keep one")
+                    findings.fail(row, given_twice(name, source))
             is_ours = is_filled(ours[name])
             columns[name] = ours[name] if given is None else chosen(is_ours, given, ours[name])
         return ours
@@ -87,11 +92,10 @@ class BondTable:
             differs |= cells.gather(repeats).ne_missing(cells.gather(firsts)).to_numpy()
         differs |= "face" in self.names  # two equal lots are not one
         for row, first in zip(repeats[differs].tolist(), firsts[differs].tolist(), strict=True):
-            self._faults.setdefault(
-                int(numbers[row]),
-                f"{table.source} has this bond on {table.line_word}s {lines[first]} and "
-                f"{lines[row]}. Keep one, or give a table of dates with --schedules",
-            )
+            cause = "{} has this bond on {}s {} and {}. Keep one, or give a table of dates with "
+            places = table.source, table.line_word, lines[first], lines[row]
+            fault = Code.CONFLICT.on("join", cause + "--schedules", *places)
+            self._faults.setdefault(int(numbers[row]), fault)
 
 
 def warn_of_gaps(
@@ -109,7 +113,8 @@ def warn_of_gaps(
         sources = " or ".join(source for source, _ in tables)
         is_given = np.any([has_any(ours, names) for _, ours in tables], axis=0)
         is_stale, is_lacking = has_any(own, names) & ~is_given, ~has_any(columns, names)
-        findings.is_doubted |= is_lacking & (names is QUOTES)
-        for row in np.flatnonzero(is_stale | is_lacking).tolist():
-            outcome = without if is_lacking[row] else "the book's own is used"
-            findings.warn(row, f"{names[0]}: this bond has none in {sources}, so {outcome}")
+        lacking = Code.NO_QUOTE if names is QUOTES else Code.MISSING
+        cause = "this bond has none in {}, so "
+        findings.warn_where(is_lacking, lacking.on(names[0], cause + without, sources))
+        stale = Code.ASSUMED.on(names[0], cause + "the book's own is used", sources)
+        findings.warn_where(is_stale & ~is_lacking, stale)

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from rectree._support.arrays import Ints
-from rectree._support.errors import InputError
-from rectree.io._books.batch import Findings
+from rectree._support.errors import refusal
+from rectree._support.findings import ANY_HEADING, Code, Finding, Findings, Option
 from rectree.io._books.headings import id_positions, mapped_names
 from rectree.io._books.sheet import Sheet
 from rectree.io._books.vocabulary import ideas
@@ -17,6 +17,7 @@ from rectree.io._reading import ReadOptions, listed, note, quoted
 ABSENT = -1  # so that an array with one item to spare can be indexed by it
 
 _TEXT = np.dtypes.StringDType()
+_ID_OPTION = Option("map", "id", ANY_HEADING)
 _NO_IDS = ("", "-", "--", "N/A", "n/a", "000000000")
 _NUMBERING_SCHEMES = frozenset({"cusip", "isin", "sedol", "figi", "wkn"})
 # A terminal adds the market to an id, and a North American ISIN holds a CUSIP.
@@ -116,14 +117,13 @@ class Link:
             return
         self._suspects = _Variants(_loose, ids, numbers)
         if len(ids) == len(self):
-            findings = Findings(0)
+            findings = Findings()
             for rows in book.all_rows():
                 self.find(rows, findings)
             if not findings.errors:
-                raise InputError(
-                    f"{self._source}: none of its ids, such as {listed(ids[:3])}, is in the book. "
-                    "If they are in another column there, give --map 'HEADING=id'"
-                )
+                cause = "{}: none of its ids, such as {}, is in the book. "
+                cause += "If they are in another column there, give {}"
+                raise refusal(Code.MISSING, cause, self._source, listed(ids[:3]), _ID_OPTION)
         note(self._source, f"no bond of the book has the ids {listed(ids)}")
 
     def find(self, book_rows: Rows, findings: Findings) -> Ints:
@@ -141,25 +141,29 @@ class Link:
             suspects = self._suspects.find(ids, absent)
             for index in np.flatnonzero(suspects != ABSENT).tolist():
                 other = quoted(self._numbering.ids[suspects[index]])
-                findings.fail(int(absent[index]), f"id: differs from {other} in {self._source}")
+                fault = Code.CONFLICT.on("id", "differs from {} in {}", other, self._source)
+                findings.fail(absent[index], fault)
         return numbers
 
     def _unmatched(self, book: Sheet) -> tuple[list[str], Ints]:
         is_unmatched = np.ones(len(self) + 1, dtype=np.bool_)
         for rows in book.all_rows():
-            is_unmatched[self.find(rows, Findings(0))] = False
+            is_unmatched[self.find(rows, Findings())] = False
         numbers = np.flatnonzero(is_unmatched[:-1])
         return self._numbering.ids[numbers].tolist(), numbers
+
+
+def given_twice(name: str, source: str) -> Finding:
+    return Code.CONFLICT.on(name, "{} gives a different one. Keep one", source)
 
 
 def _id_schemes(table: Table, options: ReadOptions) -> dict[int, frozenset[str]]:
     """Return the kind of id in each of a table's columns of ids, the most trustworthy first."""
     said = {i: ideas(table.headings[i]) for i in id_positions(table.headings, options)}
     if not said:
-        raise InputError(
-            f"{table.source} has no column for id, on which tables are joined. Its headings are "
-            f"{listed(table.headings, 20)}. Name yours with --map 'HEADING=id'"
-        )
+        cause = "{} has no column for id, on which tables are joined. Its headings are {}. "
+        cause += "Name yours with {}"
+        raise refusal(Code.MISSING, cause, table.source, listed(table.headings, 20), _ID_OPTION)
     return {position: each & _NUMBERING_SCHEMES or each for position, each in said.items()}
 
 

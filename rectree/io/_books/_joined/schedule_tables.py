@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
-from rectree._support.errors import InputError
+from rectree._support.errors import InputError, refusal
+from rectree._support.findings import ANY_HEADING, Code, Finding, Findings
 from rectree.bonds import COLUMNS, Schedules, taken
-from rectree.io._books._joined.links import ABSENT, Link
-from rectree.io._books.batch import Findings
+from rectree.io._books._joined.links import ABSENT, Link, given_twice
 from rectree.io._books.columns import (
     ENTRY,
     SHARED_NAMES,
@@ -25,7 +25,7 @@ from rectree.io._books.columns import (
 from rectree.io._books.headings import column_meant, id_positions, keep_option, map_option
 from rectree.io._books.sheet import Standing
 from rectree.io._books.vocabulary import described_column, ideas
-from rectree.io._cells import CellError, Rows, Spellings, Table, as_text, is_missing, key
+from rectree.io._cells import Rows, Spellings, Table, as_text, is_missing, key
 from rectree.io._reading import ReadOptions, listed, note, quoted
 
 _SIDES = ("call", "put", "sink", "coupon")
@@ -65,7 +65,7 @@ class ScheduleTable:
         self._table, self._roles = table, _roles(table.headings, options)
         self.link = Link(table, book, options)
         self._check_headings(options)
-        self._faults: dict[int, str] = {}  # by the number of the bond
+        self._faults: dict[int, Finding] = {}  # by the number of the bond
         self._entries: dict[int, list[bytearray]] = {}  # by side: bonds, days and values
         self._terms: dict[str, Floats] = {}  # by bond. A choice is held as its position
         self._unsided: list[tuple[Ints, Ints]] = []  # bonds and lines that say neither call nor put
@@ -101,7 +101,7 @@ class ScheduleTable:
             ours = Schedules(offsets, days.astype("datetime64[D]"), values)
             if name in columns:
                 for row in differing_rows(columns[name], ours):
-                    findings.fail(row, f"{name}: {source} gives a different one. Keep one")
+                    findings.fail(row, given_twice(name, source))
                 ours = chosen(is_filled(ours), columns[name], ours)
             columns[name] = ours
         for name in self._terms:
@@ -111,16 +111,18 @@ class ScheduleTable:
                 stated = np.array([*choices, None])[codes].tolist()
             given = columns.get(name, stated)
             for row in differing_rows(given, stated):
-                findings.fail(row, f"{name}: {given[row]} here, but {stated[row]} in {source}")
+                cause = "{} here, but {} in {}"
+                findings.fail(row, Code.CONFLICT.on(name, cause, given[row], stated[row], source))
             columns[name] = chosen(is_filled(given), stated, given)
 
     def _check_headings(self, options: ReadOptions) -> None:
         table = self._table
         for role in ("date", "price"):
             if not self._roles[role]:
-                raise InputError(
-                    f"{table.source} has no column for {role}. Its headings are "
-                    f"{listed(table.headings)}. Name yours with --map 'HEADING={role}'"
+                cause = "{} has no column for {}. Its headings are {}. Name yours with {}"
+                remedy = map_option(ANY_HEADING, role)
+                raise refusal(
+                    Code.MISSING, cause, table.source, role, listed(table.headings), remedy
                 )
         used = {i: role for role, positions in self._roles.items() for i in positions}
         kept = {key(heading) for heading in options.keep} | {"", "maturity", "coupon"}
@@ -137,9 +139,11 @@ class ScheduleTable:
         self._unused = [i for i, name in enumerate(table.headings) if name in unused]
         for heading in unused:
             if key(heading) in (*map(key, COLUMNS), "enddate"):
-                raise InputError(
-                    f"{table.source}: {quoted(heading)} is read only from the book. Move it "
-                    f"there, or give {keep_option(heading)} to go without it"
+                cause = (
+                    "{}: {} is read only from the book. Move it there, or give {} to go without it"
+                )
+                raise refusal(
+                    Code.INVALID, cause, table.source, quoted(heading), keep_option(heading)
                 )
         if unused:
             note(table.source, f"left out {listed(unused)}")
@@ -192,9 +196,9 @@ class ScheduleTable:
         for row in np.flatnonzero(is_whole & (bonds == ABSENT)).tolist():
             raise InputError(f"{self._table.place(rows.lines[row])}, id: is empty")
         for row in np.flatnonzero(is_given & ~is_whole).tolist():
-            lacking = "date: is empty" if np.isnat(dates[row]) else "price: is empty"
+            lacking = Code.MISSING.on("date" if np.isnat(dates[row]) else "price", "is empty")
             fault = date_faults.get(row) or price_faults.get(row) or lacking
-            self._fail(bonds[row], rows.lines[row], str(fault))
+            self._fail(bonds[row], rows.lines[row], fault)
         sides = self._sides(rows, bonds, is_whole, max(map(self._side, positions)))
         for side in np.unique(sides[is_whole]).tolist():
             ours = is_whole & (sides == side)
@@ -212,8 +216,9 @@ class ScheduleTable:
             meanings = np.array([*map(_type_meaning, texts)], np.int64).reshape(-1, 2)
             said, style = meanings[np.fromiter(map(texts.__getitem__, cells), np.int64)].T
             for row in np.flatnonzero(is_whole & (said == _UNREADABLE)).tolist():
-                fault = f"{quoted(cells[row])} is not call, put or a call type"
-                fault += f". Give {keep_option(self._table.headings[position])} to go without it"
+                cause = "{} is not call, put or a call type. Give {} to go without it"
+                keep = keep_option(self._table.headings[position])
+                fault = Code.UNREADABLE.on("", cause, quoted(cells[row]), keep)
                 self._fail(bonds[row], rows.lines[row], fault)
             sides = np.where(said >= 0, said, sides)
             styles.append((self._side(position), style))
@@ -237,14 +242,14 @@ class ScheduleTable:
         if column.choices:
             codes = {choice.name: index for index, choice in enumerate(column.choices)}
             faults = {
-                row: CellError(f"{quoted(text)} is not one of {', '.join(codes)}")
+                row: Code.UNREADABLE.on("", "{} is not one of " + ", ".join(codes), quoted(text))
                 for row, text in enumerate(values)
                 if text and text not in codes
             }
             values = np.array([codes.get(text, np.nan) for text in values], np.float64)
-        remedy = f"Give {keep_option(self._table.headings[position])} to go without it"
+        cause, keep = "{}. Give {} to go without it", keep_option(self._table.headings[position])
         for row, fault in faults.items():
-            self._fail(bonds[row], rows.lines[row], f"{name}: {fault}. {remedy}")
+            self._fail(bonds[row], rows.lines[row], fault.code.on(name, cause, fault, keep))
         stated = np.flatnonzero(~np.isnan(values) & (bonds != ABSENT))
         self._add_term(name, bonds[stated], values[stated], rows.lines[stated])
 
@@ -254,12 +259,13 @@ class ScheduleTable:
         for text in cells.filter(cells.str.contains("[A-Za-z]{3}")).unique().to_list():
             side, style = _type_meaning(text)
             if side > 0 or style >= 0:
-                remedy = f"Give {map_option(heading, 'type')}"
+                remedy = Code.MISSING.on("", "Give {}", map_option(heading, "type"))
             elif _NOT_AN_OPTION_AT_A_PRICE.search(text):
-                remedy = "That is no ordinary call: take the entry out"
+                remedy = Code.NOT_MODELLED.on("", "That is no ordinary call: take the entry out")
             else:
                 continue
-            fault = f"{quoted(heading)} says {quoted(text)}. {remedy}, or {keep_option(heading)}"
+            says = f"{quoted(heading)} says {quoted(text)}"
+            fault = remedy.code.on("", "{}. {}, or {}", says, remedy, keep_option(heading))
             for row in (cells == text).arg_true().to_list():
                 self._fail(bonds[row], rows.lines[row], fault)
 
@@ -270,7 +276,8 @@ class ScheduleTable:
             new = np.flatnonzero(np.isnan(known[bonds]))[::-1]
             known[bonds[new]] = values[new]
             for index in np.flatnonzero(known[bonds] != values).tolist():
-                self._fail(bonds[index], lines[index], f"{name}: an earlier row gives another")
+                fault = Code.CONFLICT.on(name, "an earlier row gives another")
+                self._fail(bonds[index], lines[index], fault)
 
     def _by_number(self, name: str) -> Floats:
         """Return a term of each bond so far, and an empty one after them."""
@@ -285,11 +292,12 @@ class ScheduleTable:
             note(self._table.source, "says neither call nor put, so its rows are read as calls")
         for bonds, lines in unsided if self._has_sides else ():
             for bond, line in zip(bonds, lines, strict=True):
-                self._fail(bond, line, "says neither call nor put")
+                self._fail(bond, line, Code.AMBIGUOUS.on("", "says neither call nor put"))
 
-    def _fail(self, bond: int, line: int, fault: str) -> None:
+    def _fail(self, bond: int, line: int, fault: Finding) -> None:
         if bond != ABSENT:
-            self._faults.setdefault(int(bond), f"schedules: {self._table.place(line)}, {fault}")
+            placed = fault.at(self._table.place(line))
+            self._faults.setdefault(int(bond), fault.code.on("schedules", "{}", placed))
 
 
 def _by_bond(parts: list[bytearray], bond_count: int) -> Schedules:

@@ -2,5 +2,3 @@
 
 from rectree.io._formats.workbooks.opening import markup_table, workbook_table
 from rectree.io._formats.workbooks.sheet_tables import Wanted
-
-__all__ = ["Wanted", "markup_table", "workbook_table"]

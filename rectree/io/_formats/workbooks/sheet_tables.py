@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from rectree._support.errors import InputError
+from rectree._support.findings import Code, Finding
 from rectree.io._cells import (
     BATCH_ROWS,
     HeaderScore,
@@ -135,7 +136,7 @@ class _Body:
         empty, filled = pl.Series(dtype=pl.String).clear(len(sheet_rows)), frame.to_dict()
         self._cells = [filled.get(str(column), empty) for column in columns]
         self._changes: dict[int, dict[int, str | None]] = {}
-        self._faults: dict[int, str] = {}
+        self._faults: dict[int, Finding] = {}
         self._is_needed: Callable[[int], bool] = functools.cache(self._adds_to_the_score)
 
     def rows(self) -> Rows:
@@ -154,12 +155,13 @@ class _Body:
                 if not self._is_needed(position):
                     self._change(row, position, cause)
                     continue
+                fault = Code.MISSING.on("", "cell {}. " + _COMPUTE, cause)
                 # Emptied, such a row would pass for a blank one. Totals leave the ids empty.
                 is_first = not any(map(self._is_needed, range(position)))
                 if is_first and {each[row] for each in self._cells} <= {NOT_COMPUTED, None}:
-                    raise InputError(f"{self._source}: cell {cause}. {_COMPUTE}")
+                    raise InputError(f"{self._source}: {fault}")
                 self._change(row, position, None)
-                self._faults.setdefault(row, f"cell {cause}. {_COMPUTE}")
+                self._faults.setdefault(row, fault)
 
     def mark_merges(self, sheet: Sheet) -> None:
         """Repeat merged words and dates down. A merged number may be each cell's, or their sum."""
@@ -180,7 +182,8 @@ class _Body:
                 cause = f"{self._name(row, position)} is merged with {self._name(top, left)}"
                 self._change(row, position, cause if is_number or position > left else text)
                 if self._is_needed(position):
-                    self._faults.setdefault(row, f"cell {cause}. Unmerge them, and fill in each")
+                    advice = "cell {}. Unmerge them, and fill in each"
+                    self._faults.setdefault(row, Code.AMBIGUOUS.on("", advice, cause))
 
     def _change(self, row: int, position: int, text: str | None) -> None:
         self._changes.setdefault(position, {})[row] = text

@@ -1,0 +1,129 @@
+"""The one loop over a book's batches: on this machine's threads, or on a Dask cluster."""
+
+import math
+import os
+from collections import defaultdict
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from functools import partial
+from threading import Event
+from typing import Any, TypeVar
+
+import numpy as np
+
+from rectree._support.arrays import Ints
+from rectree._support.errors import InputError, finding_in
+from rectree._support.findings import Findings
+from rectree.bonds import Book
+from rectree.pricing._dask import bonds_a_task, on_cluster
+from rectree.pricing._market import Market, Part, parts_of
+from rectree.pricing._settings import Settings
+
+Done = TypeVar("Done")
+Work = Callable[..., tuple[Done, Findings]]
+ByRow = Sequence[np.ndarray]
+Progress = Callable[[int], None]  # is told how many more bonds are done
+
+# A large batch fills its vector lanes with like bonds. A small one spreads work over the threads.
+_BATCH_BONDS = {"alternating": (128, 4096), "centred": (4, 512)}
+
+
+def over_batches(
+    work: Work[Done],
+    book: Book,
+    market: Market,
+    settings: Settings,
+    client: Any = None,
+    progress: Progress | None = None,
+    *,
+    by_row: ByRow = (),
+    batch_bonds: int | None = None,
+) -> tuple[list[tuple[Ints, Done]], Findings]:
+    """Return each batch's rows with what ``work`` made of them, and the whole book's findings.
+
+    ``work(book, curve, model, settings, cancelled, *by_row)`` gets rows that share a curve and a
+    model, and must pickle. A row with no curve is in no batch. Work that adds up its rows fixes
+    ``batch_bonds``, so that its sums do not depend on the threads or the cluster.
+    """
+    parts, findings = parts_of(book, market)
+    unplaced = len(findings.errors)
+    threads = settings.threads or (_usable_cores(len(book)) if client is None else 1)
+    share = len(book) if client is None else bonds_a_task(client, len(book))
+    batches = [
+        part._replace(rows=part.rows[start : start + size])
+        for part in parts
+        for size in [batch_bonds or _even_size(len(part.rows), share, threads, settings.lattice)]
+        for start in range(0, len(part.rows), size)
+    ]
+    job = partial(_worked, work, settings)
+    if client is None:
+        outcomes = _on_threads([partial(job, each, book, by_row) for each in batches], threads)
+    else:  # a task holds about ``share`` bonds, and is sent only their rows
+        tasks, start = defaultdict(list), 0
+        for each in batches:
+            tasks[start // share].append(partial(job, each, *_rows_of(each, book, by_row)))
+            start += len(each.rows)
+        outcomes = on_cluster(
+            client, [partial(_on_threads, jobs, threads) for jobs in tasks.values()]
+        )
+    done = []
+    with closing(outcomes):
+        for batch, (result, found) in zip(batches, outcomes, strict=True):
+            done.append((batch.rows, result))
+            findings.add(found, batch.rows)
+            if progress is not None:
+                progress(len(batch.rows))
+    if progress is not None and unplaced:
+        progress(unplaced)
+    return done, findings
+
+
+def _rows_of(batch: Part, book: Book, by_row: ByRow) -> tuple[Book, ByRow]:
+    if len(batch.rows) == len(book):
+        return book, by_row
+    return book.take(batch.rows), [each[batch.rows] for each in by_row]
+
+
+def _worked(
+    work: Work[Done], settings: Settings, batch: Part, book: Book, by_row: ByRow, cancelled: Event
+) -> tuple[Done, Findings]:
+    book, by_row = _rows_of(batch, book, by_row)
+    try:
+        return work(book, batch.curve, batch.model, settings, cancelled, *by_row)
+    except InputError as error:
+        if not batch.name:
+            raise
+        finding = finding_in(error)
+        raise InputError(finding.code.on(f"curve {batch.name}", "{}", finding)) from None
+
+
+def _on_threads(
+    jobs: Sequence[Callable[[Event], Done]], threads: int
+) -> Generator[Done, None, None]:
+    cancelled = Event()
+    if min(threads, len(jobs)) < 2:
+        yield from (job(cancelled) for job in jobs)
+        return
+    # A pool for each call, since one that was kept would be dead after a fork.
+    pool = ThreadPoolExecutor(threads, "rectree")
+    try:
+        yield from pool.map(lambda job: job(cancelled), jobs)
+        pool.shutdown()
+    finally:
+        cancelled.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _usable_cores(bonds: int) -> int:
+    if bonds == 1:
+        return 1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _even_size(rows: int, share: int, threads: int, lattice: str) -> int:
+    """Size the batches of some rows, so that ``share`` bonds keep every thread busy."""
+    fewest, most = _BATCH_BONDS[lattice]
+    rounds = math.ceil(share / (threads * most))
+    size = max(math.ceil(share / (threads * rounds)), min(fewest, share))
+    return math.ceil(rows / math.ceil(rows / size))
