@@ -8,14 +8,7 @@ import typer
 
 from rectree._support.errors import InputError
 from rectree.cli._options import pair, panel_option
-from rectree.io import (
-    BookBatch,
-    BookOptions,
-    BookReader,
-    DateOrder,
-    DecimalMark,
-    RateUnit,
-)
+from rectree.io import BookBatch, BookOptions, BookReader, DateOrder, DecimalMark, RateUnit
 
 _book_option = functools.partial(panel_option, "Reading the book")
 

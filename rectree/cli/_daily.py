@@ -21,14 +21,7 @@ from rectree.cli._model_options import ModelChoice
 from rectree.cli._options import grouped, panel_option
 from rectree.cli._pricing_options import GroupBy, Scheduler, TotalsOnly, ValuationChoice, cluster
 from rectree.cli._terminal import progress_bar, say, say_table
-from rectree.io import (
-    History,
-    Report,
-    quoted,
-    read_history,
-    recording_notes,
-    write_table,
-)
+from rectree.io import History, Report, quoted, read_history, recording_notes, write_table
 from rectree.pricing import Settings
 from rectree.risk import (
     Positions,

@@ -14,12 +14,7 @@ from typer import Option
 
 from rectree._runs.files import Problems
 from rectree.cli._terminal import MOST_ROWS_SHOWN, say, say_once_written, show_table
-from rectree.io import (
-    check_destination,
-    results_frame,
-    write_delimited,
-    write_table,
-)
+from rectree.io import check_destination, results_frame, write_delimited, write_table
 
 _SIGPIPE_STATUS = 141
 

@@ -10,10 +10,7 @@ from rectree._support.errors import InputError, as_number
 from rectree.cli._curve_options import Files, named_files
 from rectree.cli._options import field_names, panel_option
 from rectree.cli._terminal import say
-from rectree.io import (
-    quoted,
-    read_swaption_quotes,
-)
+from rectree.io import quoted, read_swaption_quotes
 from rectree.market import tenor_years
 from rectree.models import (
     BlackDermanToy,

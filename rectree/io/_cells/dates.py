@@ -10,15 +10,7 @@ import numpy as np
 import polars as pl
 
 from rectree._support.findings import Code, Option, either
-from rectree.io._cells.text import (
-    CellError,
-    Evidence,
-    Parsed,
-    as_text,
-    key,
-    read_remaining,
-    tidy,
-)
+from rectree.io._cells.text import CellError, Evidence, Parsed, as_text, key, read_remaining, tidy
 from rectree.io._reading import DateOrder, note
 from rectree.market import EPOCH
 

@@ -11,14 +11,7 @@ import numpy as np
 import polars as pl
 
 from rectree._support.findings import Code, Option, either
-from rectree.io._cells.text import (
-    CellError,
-    Evidence,
-    Parsed,
-    as_text,
-    read_remaining,
-    tidy,
-)
+from rectree.io._cells.text import CellError, Evidence, Parsed, as_text, read_remaining, tidy
 from rectree.io._reading import DecimalMark, note
 
 # Only spreads and amounts reach the thousands, so only there can 1,250 be read in two ways.

@@ -13,10 +13,7 @@ from rectree.io._formats import PathLike, read_table
 from rectree.io._market.list_columns import is_list_header, may_be_a_title
 from rectree.io._market.quote_grids import date_count, grid_quotes, tenor_count, transposed
 from rectree.io._market.quote_lists import list_quotes
-from rectree.io._market.quotes import (
-    FORMS,
-    Quotes,
-)
+from rectree.io._market.quotes import FORMS, Quotes
 from rectree.io._market.renaming import Renaming
 from rectree.io._reading import ReadOptions
 

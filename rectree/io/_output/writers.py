@@ -14,13 +14,7 @@ from typing import IO, Any
 import numpy as np
 import polars as pl
 
-from rectree._support.atomic import (
-    check_writable,
-    is_same_file,
-    is_stream,
-    parts_folder,
-    replacing,
-)
+from rectree._support.atomic import check_writable, is_same_file, is_stream, parts_folder, replacing
 from rectree._support.errors import InputError
 from rectree.io._cells import spelled
 from rectree.io._formats import PathLike

@@ -20,13 +20,7 @@ from rectree.io._cells import (
     looks_like_date,
     without_blank_rows,
 )
-from rectree.io._formats.workbooks.sheets import (
-    MOST_COLUMNS,
-    NOT_COMPUTED,
-    Row,
-    Sheet,
-    cell_name,
-)
+from rectree.io._formats.workbooks.sheets import MOST_COLUMNS, NOT_COMPUTED, Row, Sheet, cell_name
 from rectree.io._reading import note, quoted
 
 # A table takes memory for every row and column that has a cell, filled or not.
