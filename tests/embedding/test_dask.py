@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import rectree
+from rectree.cli._app import run
 from rectree.pricing import _dask
 from rectree.risk import _projection, cash_flows, value_at_risk
 from tests.support.books import DATA
@@ -112,6 +113,17 @@ def test_command_writes_the_same_file(client, tmp_path, market_curve, expected):
         subprocess.run(
             [*command, "--out", there, "--scheduler", client.scheduler.address], check=True
         )
+    assert tasks.data
+    assert there.read_bytes() == here.read_bytes()
+
+
+def test_cashflows_takes_a_scheduler(client, tmp_path):
+    here, there = tmp_path / "here.csv", tmp_path / "there.csv"
+    command = ["cashflows", str(DATA / "book.csv"), "--curve", str(DATA / "curve.csv")]
+    command += ["--date", "2025-06-30", "--out"]
+    assert run([*command, str(here)]) == 0
+    with distributed.get_task_stream(client) as tasks:
+        assert run([*command, str(there), "--scheduler", client.scheduler.address]) == 0
     assert tasks.data
     assert there.read_bytes() == here.read_bytes()
 
