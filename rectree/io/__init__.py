@@ -35,7 +35,6 @@ from rectree.io._reading import (
     DateOrder,
     DecimalMark,
     RateUnit,
-    ReadOptions,
     StatedKind,
     listed,
     note,

@@ -5,34 +5,24 @@
 claim fails. Where the claim may itself be a misreading, the row gets a warning instead.
 """
 
-import functools
 import itertools
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
+from typing import Literal
 
 import numpy as np
 
 from rectree._support.findings import Code, Finding
 from rectree.bonds import COLUMNS, PERPETUAL
+from rectree.io._books import terms
 from rectree.io._books.columns import choice_spelled, has_any
 from rectree.io._books.qualifiers import check_qualifiers, check_side
 from rectree.io._books.quotes import check_quote, check_quoting, quote_suggested
 from rectree.io._books.seen import Seen
-from rectree.io._books.terms import (
-    CALL,
-    DENIAL,
-    ENDLESS,
-    FLOATING,
-    MAKE_WHOLE,
-    TERMS,
-    VARIABLE,
-    Term,
-    terms_in_description,
-    terms_in_heading,
-    terms_of_kind,
-)
-from rectree.io._books.vocabulary import Ideas, ideas
+from rectree.io._books.terms import CALL, FLOATING, Term
+from rectree.io._books.vocabulary import Ideas, fits_phrase, ideas
 from rectree.io._cells import (
     Sample,
     as_text,
@@ -63,21 +53,6 @@ _WORKOUTS = {"workout", "priced", "worst", "redemption", "refunding", "refunded"
 _WORKOUTS |= {"maturity", "exercise", "option"}
 _WORKOUT_SLACK = np.timedelta64(7, "D")  # a maturity may have been moved to a business day
 _ENDS = {"last", "end", "final", "expiry", "expiration", "until"}
-_SIDES: tuple[set[str], ...] = (
-    {"side"},
-    {"long", "short"},
-    {"position", "side"},
-    {"direction"},
-    {"payoff", "profile"},
-)
-_INDEXES: tuple[set[str], ...] = (
-    {"index"},
-    {"reference", "rate"},
-    {"reference", "index"},
-    {"rate", "index"},
-)
-_INDEXES += ({"coupon", "index"}, {"base", "rate"})
-_QUOTINGS: tuple[set[str], ...] = ({"price", "basis"}, {"price", "convention"})
 _RATE_INDEX = re.compile(r"(?i)sofr|ibor|sonia|[e€]str\b|saron|corra|bbsw|\bprime\b|\bus000\dm")
 # A heading with one of these ideas is about something other than today's terms and quote.
 _HARMLESS = frozenset(
@@ -100,6 +75,8 @@ FindTerms = Callable[[set[str]], dict[str, tuple[Term, ...]]]  # which texts nam
 class Watch:
     purpose: str  # for the user: what the column is looked at for
     check: Callable[[Seen], None]
+    headings: tuple[str, ...] = ()  # any that call for it, as phrases of the vocabulary
+    holding: Literal["text", "numbers"] | None = None  # and what their cells must then be
 
 
 def is_harmless(heading: str) -> bool:
@@ -110,68 +87,53 @@ def is_harmless(heading: str) -> bool:
 
 def watch_for(heading: str, sample: Sample, given: Collection[str]) -> Watch | None:
     """Choose what to look for in a column that is not read. ``given`` are the book's columns."""
-    said, is_numeric, is_dated = ideas(heading), holds_numbers(sample), holds_dates(sample)
-    is_text = not is_numeric and not is_dated
+    said = ideas(heading)
+    held = "numbers" if holds_numbers(sample) else "dates" if holds_dates(sample) else "text"
     if said & _OTHER_SUBJECTS:
         return None
-    if terms := terms_in_heading(said):
-        claims = functools.partial(_claimed_under_term, said, terms)
+    if named := terms.in_heading(said):
         # Numbers and dates name no other term, so bonds that have this one need no look.
-        settled_by = () if is_text else _implied(terms)[-1].columns
-        return Watch(" or ".join(term.name for term in terms), _of_terms(claims, said, settled_by))
-    if is_text and said in _QUOTINGS:
-        return Watch("a quote that is not a clean price", check_quoting)
-    if "zero" in said and said <= {"zero", "coupon", "bond"}:
-        return Watch("a zero-coupon bond that has a coupon", _check_zero)
-    if is_numeric and "lockout" in said and said <= {"lockout", "period", "year", "months"}:
-        return Watch(CALL.name, _check_lockout)
-    if is_text and said in _SIDES:
-        return Watch("a short position", check_side)
-    if is_text and said in _INDEXES:
-        return Watch("a coupon that follows an index", _check_index)
-    if said - {"bond", "security"} in ({"bullet"}, {"fixed"}, {"fixed", "rate"}):
-        term = CALL if "bullet" in said else FLOATING
-        return Watch(term.name, _of_terms(functools.partial(_claimed_by_denial, term), said))
+        settled_by = () if held == "text" else _implied(named)[-1].columns
+        check = partial(_check_named_terms, named, settled_by)
+        return Watch(" or ".join(term.name for term in named), check)
+    for watch in _BY_HEADING:
+        if watch.holding in (None, held) and any(fits_phrase(said, p) for p in watch.headings):
+            return watch
     if said & _WORKOUTS and not said & {"yield", "duration", "year", "day"} and _has_dates(sample):
         return Watch("a redemption before maturity", _check_workout)
-    if "factor" in said and said <= {"factor", "current", "pool", "paydown", "principal", "bond"}:
-        return Watch("a face that has been paid down or indexed", _check_factor)
+    is_of_coupons = not is_harmless(heading) and not said & _OTHER_FREQUENCIES
     for name, cues in (("frequency", {"frequency"}), ("day_count", {"day", "count"})):
-        is_named = cues <= said
-        is_spelled = not said & _KINDS and _spells(name, sample)
-        is_of_coupons = not is_harmless(heading) and not said & _OTHER_FREQUENCIES
+        is_named, is_spelled = cues <= said, not said & _KINDS and _spells(name, sample)
         if name not in given and is_of_coupons and (is_named or is_spelled):
-            check = functools.partial(_check_default, name, is_named)
+            check = partial(_check_default, name, is_named)
             return Watch(f"a {name} other than the default", check)
-    if not is_dated and "coupon" in said and said & {"type", "definition", "structure", "class"}:
+    if held != "dates" and "coupon" in said and said & {"type", "definition", "structure", "class"}:
         return Watch("a coupon that is not fixed", _check_coupon_kind)
-    if is_text and said & _KINDS and not said & _OWNERS:
-        return Watch("a kind of bond that its terms do not show", _of_terms(terms_of_kind, said))
+    if held == "text" and said & _KINDS and not said & _OWNERS:
+        check = partial(_report_terms, find=_each(terms.of_kind), is_sure=True)
+        return Watch("a kind of bond that its terms do not show", check)
     if is_harmless(heading):
         return None
-    if is_text and said & _DESCRIPTIONS:
+    if held == "text" and said & _DESCRIPTIONS:
         return Watch("a kind of bond that its terms do not show", check_description)
     if name := quote_suggested(heading, sample, given):
-        return Watch("a quote in rows that have none", functools.partial(check_quote, name))
+        return Watch("a quote in rows that have none", partial(check_quote, name))
     return None
 
 
 def check_description(seen: Seen) -> None:
     """Look in free text, or a column of unknown meaning, for the name of a term."""
-    _report_terms(seen, terms_in_description, is_sure=False)
+    _report_terms(seen, terms.in_description, is_sure=False)
 
 
-def _of_terms(
-    claims: Callable[[str], tuple[Term, ...]], said: Ideas, settled_by: Sequence[str] = ()
-) -> Callable[[Seen], None]:
-    def check(seen: Seen) -> None:
-        _report_terms(seen, _each(claims), is_sure=True, settled_by=settled_by)
-        if said in ({"call"}, {"put"}):
-            _check_denials(seen, f"{min(said)}_schedule")
-        if len(sides := said & {"call", "put"}) == 1:
-            check_qualifiers(seen, min(sides), is_end=bool(said & _ENDS) and "date" in said)
-
-    return check
+def _check_named_terms(named: tuple[Term, ...], settled_by: Sequence[str], seen: Seen) -> None:
+    said = ideas(seen.heading)
+    claims = partial(_claimed_under_term, said, named)
+    _report_terms(seen, _each(claims), is_sure=True, settled_by=settled_by)
+    if said in ({"call"}, {"put"}):
+        _check_denials(seen, f"{min(said)}_schedule")
+    if len(sides := said & {"call", "put"}) == 1:
+        check_qualifiers(seen, min(sides), is_end=bool(said & _ENDS) and "date" in said)
 
 
 def _each(claims: Callable[[str], tuple[Term, ...]]) -> FindTerms:
@@ -184,13 +146,13 @@ def _report_terms(
     texts = as_text(seen.cells).to_list()
     is_open = (~has_any(seen.columns, settled_by)).tolist()
     distinct = set(itertools.compress(texts, is_open) if settled_by else texts) - {None}
-    claimed = {text: terms for text, terms in find(distinct).items() if terms}
-    for term in TERMS:
-        claiming = {text for text, terms in claimed.items() if term in terms}
+    claimed = {text: named for text, named in find(distinct).items() if named}
+    for term in terms.TERMS:
+        claiming = {text for text, named in claimed.items() if term in named}
         if not claiming:
             continue
         has_term = has_any(seen.columns, term.columns)
-        if term is ENDLESS:
+        if term is terms.ENDLESS:
             has_term = seen.columns["maturity"] == PERPETUAL
         for row in np.flatnonzero(~has_term).tolist():
             if texts[row] in claiming:
@@ -200,7 +162,7 @@ def _report_terms(
 
 def _lacking(seen: Seen, term: Term, text: str) -> Finding:
     without, quieted = "{} to price the bond without it", "{} drops this warning"
-    if term is ENDLESS:
+    if term is terms.ENDLESS:
         cause = "is priced as given, but {}. If the bond has none, write perpetual. " + quieted
         return seen.finding(Code.CONFLICT, "maturity", cause, text)
     if not term.columns:
@@ -211,7 +173,7 @@ def _lacking(seen: Seen, term: Term, text: str) -> Finding:
     name, remedy, read_as = term.columns[0], "its terms with --schedules or --join", ""
     if name in ("call_schedule", "put_schedule") and _has_dates([text]):
         remedy, read_as = "{}", name.replace("schedule", "date")
-    elif term is MAKE_WHOLE and "spread" in ideas(seen.heading):
+    elif term is terms.MAKE_WHOLE and "spread" in ideas(seen.heading):
         remedy, read_as = "{} if it is in basis points", name
     elif not name.endswith("schedule"):
         remedy = "its terms with --join"
@@ -219,42 +181,44 @@ def _lacking(seen: Seen, term: Term, text: str) -> Finding:
     return seen.finding(Code.MISSING, name, cause, text, read_as)
 
 
-def _claimed_under_term(said: Ideas, terms: tuple[Term, ...], text: str) -> tuple[Term, ...]:
+def _claimed_under_term(said: Ideas, named: tuple[Term, ...], text: str) -> tuple[Term, ...]:
     plain = " ".join(words(text))
     if said & _REVERSING and not _has_dates([text]):
-        return terms if _NEGATION.fullmatch(plain) or CALL in terms_of_kind(text) else ()
-    if named := terms_of_kind(text):
-        return named
-    if is_missing(text) or DENIAL.match(plain):
+        return named if _is_negation(text) or CALL in terms.of_kind(text) else ()
+    if kinds := terms.of_kind(text):
+        return kinds
+    if is_missing(text) or terms.DENIAL.match(plain):
         return ()
     is_affirmed = bool(_AFFIRMATION.fullmatch(plain))
     if said & {"ratio", "factor"}:  # which is 1 for other bonds
-        return () if is_affirmed else terms[:1]
-    is_claimed = is_affirmed or terms[0].is_any_cell_a_claim or said & _SPECIFYING
-    return _implied(terms) if is_claimed else ()
+        return () if is_affirmed else named[:1]
+    is_claimed = is_affirmed or named[0].is_any_cell_a_claim or said & _SPECIFYING
+    return _implied(named) if is_claimed else ()
 
 
-def _implied(terms: tuple[Term, ...]) -> tuple[Term, ...]:
+def _implied(named: tuple[Term, ...]) -> tuple[Term, ...]:
     """Of a heading's terms a plain yes claims the first, and a make-whole is a kind of call."""
-    return (CALL, MAKE_WHOLE) if MAKE_WHOLE in terms else terms[:1]
+    return (CALL, terms.MAKE_WHOLE) if terms.MAKE_WHOLE in named else named[:1]
 
 
-def _claimed_by_denial(term: Term, text: str) -> tuple[Term, ...]:
-    return (term,) if _NEGATION.fullmatch(" ".join(words(text))) else ()
+def _is_negation(text: str) -> bool:
+    return bool(_NEGATION.fullmatch(" ".join(words(text))))
+
+
+def _check_opposite(term: Term, seen: Seen) -> None:
+    """Under the opposite of a term, as ``Bullet`` is of a call, a no claims that term."""
+    _report_terms(seen, _each(lambda text: (term,) if _is_negation(text) else ()), is_sure=True)
 
 
 def _check_denials(seen: Seen, schedule: str) -> None:
-    is_denial = functools.cache(lambda text: _NEGATION.fullmatch(" ".join(words(text))))
+    is_denial, cause = cache(_is_negation), "is priced as given, though {}"
     for row, text in seen.rows_by_text(has_any(seen.columns, [schedule])):
         if is_denial(text):
-            says = seen.says(text)
-            seen.findings.warn(
-                row, Code.CONFLICT.on(schedule, "is priced as given, though {}", says)
-            )
+            seen.findings.warn(row, Code.CONFLICT.on(schedule, cause, seen.says(text)))
 
 
 def _check_index(seen: Seen) -> None:
-    for row, text in seen.rows_by_text(~has_any(seen.columns, VARIABLE.columns)):
+    for row, text in seen.rows_by_text(~has_any(seen.columns, terms.VARIABLE.columns)):
         if _RATE_INDEX.search(text):
             seen.findings.warn(row, _lacking(seen, FLOATING, text))
 
@@ -275,16 +239,16 @@ def _check_lockout(seen: Seen) -> None:
 def _check_coupon_kind(seen: Seen) -> None:
     """A kind of coupon is plain only if it is known to be."""
     _report_terms(seen, _each(_coupon_terms), is_sure=True)
-    is_fixed = functools.cache(lambda text: _FIXED_COUPON.search(" ".join(words(text))))
-    is_zero = functools.cache(lambda text: _ZERO_COUPON.search(" ".join(words(text))))
+    is_fixed = cache(lambda text: _FIXED_COUPON.search(" ".join(words(text))))
+    is_zero = cache(lambda text: _ZERO_COUPON.search(" ".join(words(text))))
     pays = seen.columns.get("coupon", np.zeros(len(seen.cells))) > 0.0
-    for row, text in seen.rows_by_text(~has_any(seen.columns, VARIABLE.columns)):
+    for row, text in seen.rows_by_text(~has_any(seen.columns, terms.VARIABLE.columns)):
         if pays[row] if is_zero(text) else not is_fixed(text):
             seen.warn(row, "coupon", "is priced as fixed, but {}. If it is fixed, give {}", text)
 
 
 def _coupon_terms(text: str) -> tuple[Term, ...]:
-    return terms_of_kind("variable" if text.strip().lower() in ("v", "cd2") else text)
+    return terms.of_kind("variable" if text.strip().lower() in ("v", "cd2") else text)
 
 
 def _check_workout(seen: Seen) -> None:
@@ -295,7 +259,7 @@ def _check_workout(seen: Seen) -> None:
 
 
 def _check_factor(seen: Seen) -> None:
-    is_whole = functools.cache(lambda text: sampled_numbers([text]) in ([], [0.0], [1.0], [100.0]))
+    is_whole = cache(lambda text: sampled_numbers([text]) in ([], [0.0], [1.0], [100.0]))
     for row, text in seen.rows_by_text(~has_any(seen.columns, ["sink_schedule"])):
         if not is_whole(text):
             cause = "is empty, but {}: the face has been paid down or indexed. "
@@ -315,7 +279,7 @@ def _spells(name: str, sample: Sample) -> bool:
 def _check_default(name: str, is_named: bool, seen: Seen) -> None:
     """Under a heading that ``is_named`` for the convention, any cell not understood counts."""
     column = COLUMNS[name]
-    meaning = functools.cache(functools.partial(choice_spelled, column))
+    meaning = cache(partial(choice_spelled, column))
     for row, text in seen.rows_by_text(~has_any(seen.columns, (name, "preset"))):
         if meaning(text) != column.default and (is_named or meaning(text)):
             remedy, read_as = ("{}", name) if meaning(text) else (f"{name} with --join", "")
@@ -327,3 +291,19 @@ def _check_default(name: str, is_named: bool, seen: Seen) -> None:
 
 def _has_dates(sample: Sample) -> bool:
     return any(looks_like_date(text) for text in sample)
+
+
+_QUOTINGS = ("price basis", "price convention")
+_SIDES = ("side : position", "long short", "direction", "payoff profile")
+_INDEXES = ("index : reference", "reference rate", "rate index", "coupon index", "base rate")
+_FACTORS = ("factor : current pool paydown principal bond",)
+_BY_HEADING = (
+    Watch("a quote that is not a clean price", check_quoting, _QUOTINGS, "text"),
+    Watch("a short position", check_side, _SIDES, "text"),
+    Watch("a coupon that follows an index", _check_index, _INDEXES, "text"),
+    Watch("a face that has been paid down or indexed", _check_factor, _FACTORS),
+    Watch("a zero-coupon bond that has a coupon", _check_zero, ("zero : coupon bond",)),
+    Watch(CALL.name, _check_lockout, ("lockout : period year months",), "numbers"),
+    Watch(CALL.name, partial(_check_opposite, CALL), ("bullet : bond security",)),
+    Watch(FLOATING.name, partial(_check_opposite, FLOATING), ("fixed : rate bond security",)),
+)

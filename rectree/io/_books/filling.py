@@ -25,7 +25,7 @@ from rectree.io._books.columns import (
 from rectree.io._books.headings import map_option, not_a_column
 from rectree.io._books.options import BookOptions
 from rectree.io._books.vocabulary import spelled_column
-from rectree.io._cells import Rows, Spellings, Table, spelled
+from rectree.io._cells import Spellings, Table, spelled
 from rectree.io._reading import note, quoted
 
 _CALLS = ("call_schedule", "make_whole_spread_bp")
@@ -184,10 +184,8 @@ def _price_from_value(columns: Columns, findings: Findings) -> None:
 
 def _read_value(name: str, value: Any, options: BookOptions) -> Any:
     column, cells = READABLE[name], pl.Series([spelled(value)], dtype=pl.String)
-    rows = Rows(cells.to_frame(), np.ones(1, np.int64), {})
-    spellings = Spellings(
-        Table("--set", [name], lambda: iter([rows]), 1), options, lambda: iter(()), [], {}
-    )
+    table = Table("--set", [name], lambda: iter(()), 0)  # one value is no evidence of a habit
+    spellings = Spellings(table, options, table.batches, [], {})
     values, faults = read_column(column, cells, spellings)
     if faults:
         raise InputError(faults[0].under(f"--set {name}"))

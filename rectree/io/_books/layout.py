@@ -75,9 +75,9 @@ def without_notes(table: Table, rows: Rows, known: Mapping[str, int], options: R
     telling = [name for name in ("maturity", "coupon") if name in known]
     has_terms = np.ones(len(rows.lines), dtype=np.bool_)
     for name in telling or [name for name in ("face", "price") if name in known]:
-        has_terms &= has_digits(rows.cells.to_series(known[name]))
+        has_terms &= has_digits(rows.column(known[name]))
     if not telling and "id" in known:
-        ids = rows.cells.to_series(known["id"])
+        ids = rows.column(known["id"])
         has_terms &= ~ids.str.contains(r"(?i)total|\S \S+ \S").fill_null(True).to_numpy()
     bonds = np.flatnonzero(has_terms)
     first_bond, last_bond = (bonds[0], bonds[-1]) if len(bonds) else (1, len(has_terms))

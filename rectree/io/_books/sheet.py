@@ -46,7 +46,6 @@ from rectree.io._cells import (
 )
 from rectree.io._reading import ReadOptions, listed, note, quoted
 
-# Coupons that all lie below this are more often decimals than percent.
 _NO_COUPONS = (  # though they are in percent
     "sink_schedule",
     "default_intensity",
@@ -54,7 +53,7 @@ _NO_COUPONS = (  # though they are in percent
     "discount_tax_rate",
     "gains_tax_rate",
 )
-_DECIMAL_LOOKING = 0.2
+_DECIMAL_LOOKING = 0.2  # coupons that all lie below this are more often decimals than percent
 _LOWEST_USUAL_COUPON = 0.125  # an eighth, which many governments have paid
 _SAMPLE_ROWS = 1000
 _SIDES = frozenset({"bid", "ask"})
@@ -158,11 +157,11 @@ class Sheet:
 
     def carried(self, rows: Rows) -> Iterator[tuple[str, int, pl.Series]]:
         for position in self._carried:
-            yield self._name(position), position, rows.cells.to_series(position)
+            yield self._name(position), position, rows.column(position)
 
     def check_claims(self, rows: Rows, columns: Columns, findings: Findings) -> None:
         for position, watch in self._watches.items():
-            heading, cells = self.table.headings[position], rows.cells.to_series(position)
+            heading, cells = self.table.headings[position], rows.column(position)
             if self._figures.get(position) == "vendor_yield_to_call":
                 cells = self._unless_to_maturity(rows, cells)
             if cells.null_count() < len(cells):
@@ -174,7 +173,7 @@ class Sheet:
             described_column(heading)[0] == "price" for heading in self.table.headings
         )
         for position, name in self._figures.items():
-            heading, cells = self.table.headings[position], rows.cells.to_series(position)
+            heading, cells = self.table.headings[position], rows.column(position)
             if name in (UNKNOWN_DATE, NEXT_COUPON):
                 values = self._spellings.dates.read(cells).values
             else:
@@ -190,7 +189,7 @@ class Sheet:
         texts = as_text(yields).to_list()
         for position, name in self._figures.items():
             if name == "vendor_yield_to_maturity":
-                pairs = zip(texts, as_text(rows.cells.to_series(position)).to_list(), strict=True)
+                pairs = zip(texts, rows.texts(position), strict=True)
                 texts = [None if text == other else text for text, other in pairs]
         return pl.Series(texts, dtype=pl.String)
 
@@ -240,7 +239,7 @@ class Sheet:
                 note(source, f"{what}: {listed(headings, 20)}")
 
     def _read(self, rows: Rows, name: str) -> tuple[Any, dict[int, Finding]]:
-        column, cells = column_named(name), rows.cells.to_series(self.known[name])
+        column, cells = column_named(name), rows.column(self.known[name])
         if name == "id":
             return read_ids(cells), {}
         is_rate = column.unit == "percent" and name not in (*_NO_COUPONS, *SHARED_NAMES)
@@ -259,16 +258,12 @@ class Sheet:
             return
         largest = 0.0
         for rows in self.all_rows():
-            cells = rows.cells.to_series(self.known["coupon"])
-            coupons = self._spellings.numbers.read(cells, "percent").values
+            position = self.known["coupon"]
+            coupons = self._spellings.numbers.read(rows.column(position), "percent").values
             if self.table.is_free_form and "maturity" in self.known:  # a row of totals has none
-                coupons = coupons[
-                    rows.cells.to_series(self.known["maturity"]).is_not_null().to_numpy()
-                ]
+                coupons = coupons[rows.column(self.known["maturity"]).is_not_null().to_numpy()]
             largest = np.nanmax(coupons, initial=largest)
-            if largest >= _DECIMAL_LOOKING or any(
-                "%" in (c or "") for c in as_text(cells).to_list()
-            ):
+            if largest >= _DECIMAL_LOOKING or any("%" in (c or "") for c in rows.texts(position)):
                 return
         if largest not in (0.0, _LOWEST_USUAL_COUPON):
             units = either(Option("coupon_unit", unit) for unit in ("percent", "decimal"))
@@ -288,7 +283,7 @@ class Sheet:
         is_low = (columns["coupon"] > 0.0) & (columns["coupon"] < _DECIMAL_LOOKING)
         if not is_low.any():
             return
-        texts = as_text(rows.cells.to_series(self.known["coupon"])).to_list()
+        texts = rows.texts(self.known["coupon"])
         checks = columns.setdefault("check_units", [None] * len(texts))
         for row in np.flatnonzero(is_low).tolist():
             if self._options.coupon_unit or "%" in texts[row]:
@@ -296,6 +291,6 @@ class Sheet:
 
 
 def _filled(rows: Rows, position: int) -> dict[int, str]:
-    cells = rows.cells.to_series(position)
+    cells = rows.column(position)
     texts = as_text(cells).to_list() if cells.null_count() < len(cells) else []
     return {row: text for row, text in enumerate(texts) if text and not text.isspace()}

@@ -136,7 +136,7 @@ DENIAL = re.compile(
 _DENIED_WORD = re.compile(r"\b(?:no|non|not) \w+|\bcall protected")
 
 
-def terms_in_heading(said: Ideas) -> tuple[Term, ...]:
+def in_heading(said: Ideas) -> tuple[Term, ...]:
     return tuple(
         term
         for term in TERMS
@@ -145,13 +145,13 @@ def terms_in_heading(said: Ideas) -> tuple[Term, ...]:
 
 
 @functools.lru_cache(maxsize=4096)
-def terms_of_kind(text: str) -> tuple[Term, ...]:
+def of_kind(text: str) -> tuple[Term, ...]:
     """Return the terms that a cell such as ``CALL/SINK`` or ``Fixed to Float`` names."""
     plain = "" if is_missing(text) else _DENIED_WORD.sub("", " ".join(words(text)))
     return tuple(term for term in TERMS if re.search(rf"\b(?:{term.kinds})\b", plain))
 
 
-def terms_in_description(texts: set[str]) -> dict[str, tuple[Term, ...]]:
+def in_description(texts: set[str]) -> dict[str, tuple[Term, ...]]:
     """Find the terms in free text. Each bond may have its own, so all are searched as one."""
     found: dict[str, tuple[Term, ...]] = {}
     everything = "\n".join([*texts, ""]).lower()

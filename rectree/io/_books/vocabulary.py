@@ -179,23 +179,8 @@ VENDOR_PHRASES: dict[str, Sequence[str]] = {
         f"duration : modified effective macaulay maturity option adjusted oas year {_FIGURE_WORDS}",
     ),
 }
-
-
-def _parsed(phrases: Mapping[str, Sequence[str]]) -> list[tuple[str, int, list[Ideas], Ideas]]:
-    return [
-        (
-            name,
-            rank,
-            [frozenset(each.split("|")) for each in phrase.partition(":")[0].split()],
-            frozenset(re.findall(r"\w+", phrase)),
-        )
-        for name, listed in phrases.items()
-        for rank, phrase in enumerate(listed)
-    ]
-
-
-_COLUMN_RULES, _VENDOR_RULES = _parsed(_PHRASES), _parsed(VENDOR_PHRASES)
-_WORDS = {word for rule in _COLUMN_RULES + _VENDOR_RULES for word in rule[3]} | set(_RESOLVED)
+_ALL_PHRASES = [each for some in (*_PHRASES.values(), *VENDOR_PHRASES.values()) for each in some]
+_WORDS = {*re.findall(r"\w+", " ".join(_ALL_PHRASES)), *_RESOLVED}
 _WORDS |= {"non", "make", "whole", "workout", "inflation", "index", "ratio", "factor", "reset"}
 _PARTS = sorted((w for w in _WORDS if len(w) > 2 or w in ("dt", "px", "to")), key=len, reverse=True)
 
@@ -230,19 +215,31 @@ def described_column(heading: str) -> tuple[str, int]:
     """Return the column that a heading's ideas describe and how surely, or ""."""
     said = ideas(heading)
     numbers = {idea for idea in said if idea.isdecimal()}
-    name, rank = _described(said - numbers, _COLUMN_RULES)
+    name, rank = _described(said - numbers, _PHRASES)
     if len(numbers) == 1 and ENTRY.fullmatch(name):  # Call Date 2
         return f"{name}_{int(numbers.pop())}", rank
-    return _described(said, _COLUMN_RULES)
+    return _described(said, _PHRASES)
 
 
 def described_figure(heading: str) -> str:
     """Return the vendor's figure that a heading describes, or ""."""
-    return _described(ideas(heading), _VENDOR_RULES)[0]
+    return _described(ideas(heading), VENDOR_PHRASES)[0]
 
 
-def _described(said: Ideas, rules: list[tuple[str, int, list[Ideas], Ideas]]) -> tuple[str, int]:
-    for name, rank, needed, allowed in rules:
-        if said <= allowed and all(said & alternatives for alternatives in needed):
-            return name, rank
+def fits_phrase(said: Ideas, phrase: str) -> bool:
+    needed, allowed = _parsed(phrase)
+    return said <= allowed and all(said & alternatives for alternatives in needed)
+
+
+@functools.cache
+def _parsed(phrase: str) -> tuple[list[Ideas], Ideas]:
+    needed = [frozenset(each.split("|")) for each in phrase.partition(":")[0].split()]
+    return needed, frozenset(re.findall(r"\w+", phrase))
+
+
+def _described(said: Ideas, phrases: Mapping[str, Sequence[str]]) -> tuple[str, int]:
+    for name, listed in phrases.items():
+        for rank, phrase in enumerate(listed):
+            if fits_phrase(said, phrase):
+                return name, rank
     return "", 0

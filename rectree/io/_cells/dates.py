@@ -4,6 +4,7 @@ import contextlib
 import datetime
 import functools
 import re
+from dataclasses import KW_ONLY, dataclass
 from typing import get_args
 
 import numpy as np
@@ -57,6 +58,7 @@ class _IsoDays(dict[str | None, int]):
         return days
 
 
+@dataclass
 class DateReader:
     """Reads the dates of one file, looking at the rest of it only when a cell is in doubt.
 
@@ -65,21 +67,16 @@ class DateReader:
     alone is read as its first day.
     """
 
-    def __init__(
-        self,
-        source: str,
-        evidence: Evidence,
-        *,
-        stated_order: DateOrder | None = None,
-        fallback_order: DateOrder | None = None,
-        first_year: int | None = None,
-        takes_months: bool = False,
-        counts_from_1904: bool = False,
-    ) -> None:
-        self._source, self._evidence = source, evidence
-        self._stated_order, self._fallback_order = stated_order, fallback_order
-        self._first_year, self._takes_months = first_year, takes_months
-        self._serial_epoch = _SERIAL_EPOCHS[counts_from_1904]
+    source: str
+    evidence: Evidence = tuple  # by default there is none
+    _: KW_ONLY
+    stated_order: DateOrder | None = None
+    fallback_order: DateOrder | None = None
+    first_year: int | None = None
+    takes_months: bool = False
+    counts_from_1904: bool = False
+
+    def __post_init__(self) -> None:
         self._iso_days = _IsoDays({None: _NOT_A_TIME})
         self.met_two_digit_years = False
 
@@ -92,9 +89,9 @@ class DateReader:
     def read_one(self, text: str) -> datetime.date:
         text = _WEEKDAY.sub("", _TIME.sub("", text.lower().lstrip("'")))
         try:
-            date = self._small_numbers(text) or _numeric(text, self._serial_epoch)
+            date = self._small_numbers(text) or _numeric(text, self.counts_from_1904)
             date = date or self._with_month_name(text)
-            date = date or (_numeric_month(text) if self._takes_months else None)
+            date = date or (_numeric_month(text) if self.takes_months else None)
         except CellError:
             raise
         except (ValueError, OverflowError):
@@ -106,10 +103,10 @@ class DateReader:
     def _small_numbers(self, text: str) -> datetime.date | None:
         if not re.fullmatch(_SMALL_NUMBERS, text):
             return None
-        readings = _readings(text, self._stated_order or self._fallback_order)
+        readings = _readings(text, self.stated_order or self.fallback_order)
         if not readings:
             raise ValueError(text)
-        order = self._stated_order
+        order = self.stated_order
         if order is None and len(set(readings.values())) == 1:
             order = next(iter(readings))
         order = order or self._order_shown
@@ -130,41 +127,39 @@ class DateReader:
         numbers = [part for part in parts if part.isdecimal()]
         if len(names) != 1 or not (month := month_number(names[0])):
             return None
-        if len(numbers) == 1 and self._takes_months:
+        if len(numbers) == 1 and self.takes_months:
             numbers.insert(0, "1")
         if len(numbers) != 2:
             return None
-        is_year_first = len(numbers[0]) == 4 or (
-            self._stated_order == "ymd" and len(numbers[1]) < 4
-        )
+        is_year_first = len(numbers[0]) == 4 or (self.stated_order == "ymd" and len(numbers[1]) < 4)
         year, day = numbers if is_year_first else reversed(numbers)
         return datetime.date(self._year(year), month, int(day)) if len(year) in (2, 4) else None
 
     def _year(self, digits: str) -> int:
         if len(digits) == 4:
             return int(digits)
-        if self._first_year is None:
+        if self.first_year is None:
             cause = "has a two-digit year, which may be 19{0} or 20{0}. Give the first of the "
             cause += "hundred years meant, such as {1}"
             raise CellError(
                 cause, digits, Option("two_digit_years_from", 1990), code=Code.AMBIGUOUS
             )
         self.met_two_digit_years = True
-        return self._first_year + (int(digits) - self._first_year) % 100
+        return self.first_year + (int(digits) - self.first_year) % 100
 
     @functools.cached_property
     def _order_shown(self) -> DateOrder | None:
         """Find the one order under which every date of the file exists."""
         possible: set[DateOrder] = set(get_args(DateOrder))
-        for cells in self._evidence():
+        for cells in self.evidence():
             for found in {
                 m[0] for cell in set(cells) for m in re.finditer(_SMALL_NUMBERS, cell or "")
             }:
-                possible &= set(_readings(found, self._fallback_order)) or possible
+                possible &= set(_readings(found, self.fallback_order)) or possible
         if len(possible) != 1:
-            return self._fallback_order
+            return self.fallback_order
         order = possible.pop()
-        note(self._source, f"read dates {_ORDER_NAMES[order]}, the only order that fits them all")
+        note(self.source, f"read dates {_ORDER_NAMES[order]}, the only order that fits them all")
         return order
 
 
@@ -181,7 +176,7 @@ def month_number(name: str) -> int | None:
 def looks_like_date(text: str) -> bool:
     """Tell whether a cell holds a date or a month under any reading."""
     try:
-        DateReader("", lambda: iter(()), first_year=1950, takes_months=True).read_one(tidy(text))
+        DateReader("", first_year=1950, takes_months=True).read_one(tidy(text))
     except CellError as error:
         return error.finding.code is Code.AMBIGUOUS
     return True
@@ -204,14 +199,14 @@ def _readings(text: str, offered: DateOrder | None) -> dict[DateOrder, tuple[str
     return readings
 
 
-def _numeric(text: str, serial_epoch: datetime.date) -> datetime.date | None:
+def _numeric(text: str, counts_from_1904: bool) -> datetime.date | None:
     if parts := _YEAR_FIRST.fullmatch(text) or re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0)?", text):
         return datetime.date(*map(int, parts.groups()))
     if parts := re.fullmatch(r"([shr])(\d\d?)\.(\d\d?)\.(\d\d?)", text):
         return datetime.date(_JAPANESE_ERAS[parts[1]] + int(parts[2]), int(parts[3]), int(parts[4]))
     # Spreadsheet serials of five digits start in 1927. Four digits are a year, not a date.
     if parts := re.fullmatch(r"([1-9]\d{4})(?:[.,]\d+)?", text):
-        return serial_epoch + datetime.timedelta(int(parts[1]))
+        return _SERIAL_EPOCHS[counts_from_1904] + datetime.timedelta(int(parts[1]))
     if re.fullmatch(r"2958465(?:[.,]0+)?", text):  # the last, which stands for no date at all
         return datetime.date.max
     if re.fullmatch(r"\d{12,13}", text) and int(text) % _MILLISECONDS_A_DAY == 0:  # pandas' JSON

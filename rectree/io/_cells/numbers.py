@@ -5,6 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -38,22 +39,18 @@ _UNIT_SIZES = {
 _NOT_A_NUMBER = "is not a number"
 
 
+@dataclass
 class NumberReader:
     """Reads the numbers of one file, looking at the rest of it only when a cell is in doubt.
 
     ``usual_mark`` holds where nothing in the file shows its decimal mark.
     """
 
-    def __init__(
-        self,
-        source: str,
-        evidence: Evidence,
-        *,
-        stated_mark: DecimalMark | None,
-        usual_mark: DecimalMark | None,
-    ) -> None:
-        self._source, self._evidence = source, evidence
-        self._stated_mark, self._usual_mark = stated_mark, usual_mark
+    source: str
+    evidence: Evidence = tuple  # by default there is none
+    _: KW_ONLY
+    stated_mark: DecimalMark | None = None
+    usual_mark: DecimalMark | None = None
 
     def read(self, cells: pl.Series, quantity: Quantity, bare_scale: float = 1.0) -> Parsed:
         """Read a column. ``bare_scale`` multiplies the numbers that carry no unit."""
@@ -105,15 +102,15 @@ class NumberReader:
 
     @functools.cached_property
     def _mark(self) -> str | None:
-        if self._stated_mark:
-            return _MARKS[self._stated_mark]
-        for cells in self._evidence():
+        if self.stated_mark:
+            return _MARKS[self.stated_mark]
+        for cells in self.evidence():
             shown = {_mark_shown(text) for text in set(cells) if text} - {None}
             if shown == {","}:
-                note(self._source, "read numbers with a decimal comma, as its other values show")
+                note(self.source, "read numbers with a decimal comma, as its other values show")
             if shown:
                 return shown.pop() if len(shown) == 1 else None
-        return _MARKS[self._usual_mark] if self._usual_mark else None
+        return _MARKS[self.usual_mark] if self.usual_mark else None
 
 
 def as_evidence(cells: Iterable[str | None], quantity: Quantity) -> Iterator[str]:

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from rectree._support.arrays import Flags, Ints
 from rectree._support.findings import Finding
+from rectree.io._cells.text import as_text
 from rectree.io._reading import DecimalMark
 
 # Rates a row as the headings of the table that is wanted: 0 if it cannot be them.
@@ -24,6 +25,13 @@ class Rows(NamedTuple):
     cells: pl.DataFrame  # text, or typed where the format has types; null where empty
     lines: Ints  # where each row starts in its file, from 1
     faults: dict[int, Finding]  # rows whose cells cannot be matched to the headings
+
+    def column(self, position: int) -> pl.Series:
+        return self.cells.to_series(position)
+
+    def texts(self, position: int) -> list[Any]:
+        """Return a column's cells as text, with None where one is empty."""
+        return as_text(self.column(position)).to_list()
 
     def only(self, kept: Flags) -> "Rows":
         if kept.all():

@@ -20,7 +20,7 @@ def sample_of(cells: pl.Series) -> Sample:
 
 def sampled_numbers(sample: Sample) -> list[float]:
     """Return those cells that are numbers. Where 1,250 has two readings, it has the smaller."""
-    reader = NumberReader("", lambda: iter(()), stated_mark=None, usual_mark="point")
+    reader = NumberReader("", usual_mark="point")
     values = reader.read(pl.Series(sample, dtype=pl.String), "price").values
     return [value for value in values.tolist() if value == value]
 

@@ -34,7 +34,7 @@ class Spellings:
 
         def dates() -> Iterator[Iterable[str | None]]:
             for rows in batches():
-                yield from (as_text(rows.cells.to_series(i)).to_list() for i in date_columns)
+                yield from map(rows.texts, date_columns)
 
         def numbers() -> Iterator[Iterable[str | None]]:
             for rows in batches():

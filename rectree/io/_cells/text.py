@@ -7,7 +7,7 @@ Its expressions need its thread pool, which a forked process lacks: they would h
 import json
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from rectree._support.findings import Code, Finding
 from rectree.io._reading import quoted
 
 # The cells of a whole file, batch by batch, from which to learn how it spells things.
-Evidence = Callable[[], Iterator[Iterable[str | None]]]
+Evidence = Callable[[], Iterable[Iterable[str | None]]]
 
 # "#N/A" and its kin are not here: a failed look-up is a fault, never a reason to take a default.
 _MISSING = {"", "na", "n/a", "n.a.", "n.a", "nd", "n.d.", "nan", "nat", "null", "none", "<na>"}

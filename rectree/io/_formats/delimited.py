@@ -73,11 +73,9 @@ class Text:
         marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if sample.startswith(mark))
         return cls(source, opener, next(marked, None) or stated_encoding or _unmarked(sample))
 
-    @contextlib.contextmanager
-    def open(self) -> Iterator[IO[str]]:
+    def open(self) -> IO[str]:
         errors = "surrogateescape" if self.encoding.startswith("utf-8") else "replace"
-        with io.TextIOWrapper(self.opener(), self.encoding, errors) as stream:
-            yield stream
+        return io.TextIOWrapper(self.opener(), self.encoding, errors)
 
     def mended(self, text: str) -> str:
         """Read the bytes that are not UTF-8 as Windows-1252. Digits are the same in any page."""

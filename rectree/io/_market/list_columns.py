@@ -60,21 +60,21 @@ def list_columns(
         keys = [dated.pop(dated.index(plain[0]))]  # as in valuation_date,date,df
     value = _value_column(table, rows, options, mapped, keys)
     if not dated and not keys:  # a table of many curves often has no heading over its tenors
-        keys = [index for index in range(value) if _holds_tenors(rows.cells.to_series(index))][:1]
+        keys = [index for index in range(value) if _holds_tenors(rows.column(index))][:1]
     if not keys and not dated:
         raise _unknown_headings(table)
-    pillars = [index for index in keys if _holds_dates(names[index], rows.cells.to_series(index))]
+    pillars = [index for index in keys if _holds_dates(names[index], rows.column(index))]
     tenors = [index for index in keys if index not in pillars]
     if dated and not keys:
         _refuse_repeated_dates(table, rows, dated[0], value)
         pillars, dated = dated, []
     elif dated and not pillars:
         # Beside a tenor, a date is that of its curve, unless every row has its own.
-        counts = [rows.cells.to_series(index).n_unique() for index in (dated[0], tenors[0])]
+        counts = [rows.column(index).n_unique() for index in (dated[0], tenors[0])]
         if 1 < counts[0] == counts[1] == len(rows.lines):
             pillars, dated = dated, []
     for index in (index for index in names if _CURVE_HEADING.fullmatch(names[index])):
-        curves = _some(rows.cells.drop_nulls(str(value)).to_series(index))
+        curves = first_distinct(rows.cells.drop_nulls(str(value)).to_series(index))
         if len(curves) > 1:
             heading = table.headings[index]
             cause = "{} holds several curves: {}. Put each in a file of its own. "
@@ -82,8 +82,12 @@ def list_columns(
             remedy = Option("curve_map", "ignore", heading)
             raise refusal(Code.AMBIGUOUS, cause, table.source, listed(curves, 3), remedy)
     units = [i for i in names if _UNIT_HEADING.fullmatch(names[i]) and i not in keys]
-    units = [i for i in units if all(map(is_unit, _some(rows.cells.to_series(i))))]
+    units = [i for i in units if all(map(is_unit, first_distinct(rows.column(i))))]
     return ListColumns(value, *(next(iter(each), None) for each in (dated, tenors, pillars, units)))
+
+
+def first_distinct(cells: pl.Series, most: int = _SAMPLE) -> list[str]:
+    return cells.drop_nulls().unique(maintain_order=True).head(most).to_list()
 
 
 def value_kind(heading: str) -> Kind | None:
@@ -122,13 +126,10 @@ def _value_column(
 def _refuse_repeated_dates(table: Table, rows: Rows, dates: int, values: int) -> None:
     """Catch a history with several rows a date, whose tenors stand under an unknown heading."""
     pairs = rows.cells[:, [dates, values]].drop_nulls().unique()
-    if (
-        2 * rows.cells.to_series(dates).n_unique() > len(rows.lines)
-        or pairs[:, 0].is_unique().all()
-    ):
+    if 2 * rows.column(dates).n_unique() > len(rows.lines) or pairs[:, 0].is_unique().all():
         return
     others = [index for index in range(rows.cells.width) if index not in (dates, values)]
-    others.sort(key=lambda index: not _holds_tenors(rows.cells.to_series(index)))
+    others.sort(key=lambda index: not _holds_tenors(rows.column(index)))
     heading = table.headings[others[0]] if others else "HEADING"
     cause = "{} has several rates for each date, but no column of tenors. "
     cause += "Name the one that tells them apart, as with {}"
@@ -139,17 +140,13 @@ def _unknown_headings(table: Table) -> InputError:
     return InputError(f"{table.source} has the headings {listed(table.headings)}. {FORMS}")
 
 
-def _some(cells: pl.Series) -> list[str]:
-    return cells.drop_nulls().unique(maintain_order=True).head(_SAMPLE).to_list()
-
-
 def _holds_tenors(cells: pl.Series) -> bool:
-    labels = _some(cells)
+    labels = first_distinct(cells)
     return 2 * sum(series_named(label) is not None for label in labels) > len(labels)
 
 
 def _holds_dates(name: str, cells: pl.Series) -> bool:
-    labels = _some(cells)
+    labels = first_distinct(cells)
     if "date" in name or re.search(r"days?$|(?<!en)d$", name):
         return "date" in name
     return 2 * sum(map(looks_like_date, labels)) > len(labels)

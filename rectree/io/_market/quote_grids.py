@@ -112,11 +112,11 @@ def transposed(table: Table, rows: Rows) -> tuple[Table, Rows]:
         if index and heading:
             labels[index] = f"{heading} {year}" if month_number(heading) else heading
     unit = unit_named(table.headings[0])
-    tenors = [cell or "" for cell in rows.cells.to_series(0)]
+    tenors = [cell or "" for cell in rows.column(0)]
     tenors = [
         f"{cell} {unit}" if re.fullmatch(r"[\d.,]+", cell.strip()) else cell for cell in tenors
     ]
-    records = [[label, *rows.cells.to_series(index)] for index, label in labels.items()]
+    records = [[label, *rows.column(index)] for index, label in labels.items()]
     turned = replace(table, headings=["date", *tenors], line_word="column")
     return turned, Rows(text_frame(records, len(tenors) + 1), np.array(list(labels)) + 1, {})
 
@@ -140,7 +140,7 @@ def _date_cells(table: Table, rows: Rows, spare: list[int]) -> tuple[pl.Series |
     """Find the dates of a grid, in one column or as Year, Month and Day, and those columns."""
     parts = {key(table.headings[index]): index for index in spare}
     for index in sorted(spare, key=lambda i: not DATE_HEADING.fullmatch(key(table.headings[i]))):
-        cells = rows.cells.to_series(index)
+        cells = rows.column(index)
         if any(map(looks_like_date, cells.drop_nulls().head(30))):
             return cells, [index]
     if "year" not in parts or "month" not in parts:

@@ -11,7 +11,7 @@ from rectree._support.arrays import Ints
 from rectree._support.errors import InputError
 from rectree._support.findings import Code
 from rectree.io._cells import DateReader, Rows, Table, has_digits, key, looks_like_date, words
-from rectree.io._market.list_columns import ListColumns, list_columns, value_kind
+from rectree.io._market.list_columns import ListColumns, first_distinct, list_columns, value_kind
 from rectree.io._market.quotes import FORMS, Dates, Quotes, curve_dates, has_units, read_rates
 from rectree.io._market.series import (
     Series,
@@ -43,14 +43,14 @@ def list_quotes(
     assert key_column is not None
     heading = table.headings[columns.values]
     description = [heading, *(cell for row in table.titles for cell in row)]
-    if any(key(cell or "") == "ufr" for cell in rows.cells.to_series(key_column).head(10)):
+    if any(key(cell or "") == "ufr" for cell in rows.column(key_column).head(10)):
         description.append("EIOPA")
     rows = _without_notes(table, rows, key_column, columns.values)
-    cells, kind = rows.cells.to_series(columns.values), value_kind(heading)
+    cells, kind = rows.column(columns.values), value_kind(heading)
     description += _said_of_all(table, rows, columns, options)
     dates = np.full(len(rows.lines), "NaT", dtype="datetime64[D]")
     if columns.curve_dates is not None:
-        stated = rows.cells.to_series(columns.curve_dates)
+        stated = rows.column(columns.curve_dates)
         dates = curve_dates(table, stated, options, rows, cells.to_frame())
     series, labels, series_index, pillar_dates = _keys(table, rows, columns, options, date)
     is_factor = (options.stated_curve_kind or kind) == "discount"
@@ -102,11 +102,11 @@ def _said_of_all(table: Table, rows: Rows, columns: ListColumns, options: ReadOp
 
 
 def _remarks(cells: pl.Series) -> list[str]:
-    return cells.drop_nulls().unique(maintain_order=True).head(_MOST_REMARKS).to_list()
+    return first_distinct(cells, _MOST_REMARKS)
 
 
 def _without_notes(table: Table, rows: Rows, key_column: int, value_column: int) -> Rows:
-    keys, values = (rows.cells.to_series(column) for column in (key_column, value_column))
+    keys, values = (rows.column(column) for column in (key_column, value_column))
     ranges = [label for label in keys.drop_nulls().unique(maintain_order=True) if is_range(label)]
     for label in ranges:
         note(table.source, f"left out {quoted(label)}, which is a range of tenors")
@@ -132,11 +132,11 @@ def _keys(
     if columns.tenors is None:
         assert columns.pillar_dates is not None
         pillar_dates = _pillar_dates(table, rows, columns.pillar_dates, options, date)
-        labels, series_index = _distinct(rows.cells.to_series(columns.pillar_dates))
+        labels, series_index = _distinct(rows.column(columns.pillar_dates))
         return [Series(np.nan)] * len(labels), labels, series_index, pillar_dates
-    heading, cells = table.headings[columns.tenors], rows.cells.to_series(columns.tenors)
+    heading, cells = table.headings[columns.tenors], rows.column(columns.tenors)
     if columns.units is not None:
-        with_units = cells + " " + rows.cells.to_series(columns.units)
+        with_units = cells + " " + rows.column(columns.units)
         is_bare = cells.str.contains(r"^[\d., ]+$") & with_units.is_not_null()
         cells = with_units.zip_with(is_bare.fill_null(False), cells)
     labels, series_index = _distinct(cells)
@@ -170,12 +170,12 @@ def _distinct(cells: pl.Series) -> tuple[list[str], Ints]:
 def _pillar_dates(
     table: Table, rows: Rows, column: int, options: ReadOptions, date: datetime.date | None
 ) -> Dates:
-    cells = rows.cells.to_series(column)
+    cells = rows.column(column)
     # A year early, so that a date just past is seen as that, and not as a century ahead.
     first_year = options.two_digit_years_from or (date.year - 1 if date else None)
     reader = DateReader(
         table.source,
-        lambda: iter([cells]),
+        lambda: [cells],
         fallback_order=options.date_order,
         first_year=first_year,
         counts_from_1904=table.counts_from_1904,

@@ -3,7 +3,6 @@
 import datetime
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.errors import InputError
 from rectree._support.findings import Finding
-from rectree.io._cells import DateReader, NumberReader, Quantity, Rows, Table
+from rectree.io._cells import DateReader, NumberReader, Parsed, Quantity, Rows, Table
 from rectree.io._market.series import Series
 from rectree.io._reading import ReadOptions, note, quoted
 from rectree.market import DAYS_PER_YEAR
@@ -76,7 +75,7 @@ def curve_dates(
     """Read the date of each row: NaT for notes, units and averages, an error for a spoiled one."""
     reader = DateReader(
         table.source,
-        lambda: iter([cells]),
+        lambda: [cells],
         fallback_order=options.date_order,
         first_year=datetime.date.today().year - 98,  # a history lies in the past
         takes_months=True,
@@ -102,12 +101,9 @@ def curve_dates(
     return dates
 
 
-def read_rates(
-    table: Table, cells: pl.Series, quantity: Quantity, scale: float = 1.0
-) -> tuple[Floats, dict[int, Any]]:
+def read_rates(table: Table, cells: pl.Series, quantity: Quantity, scale: float = 1.0) -> Parsed:
     # Rates never reach a thousand, so a lone comma or point can only be the decimal mark.
-    reader = NumberReader(table.source, lambda: iter(()), stated_mark=None, usual_mark=None)
-    return reader.read(cells, quantity, scale)
+    return NumberReader(table.source).read(cells, quantity, scale)
 
 
 def has_units(cells: pl.Series) -> bool:

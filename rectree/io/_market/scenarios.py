@@ -11,22 +11,15 @@ import numpy as np
 from rectree._support.arguments import from_keywords
 from rectree._support.errors import InputError
 from rectree._support.forks import safe_after_fork
-from rectree.io._cells import (
-    Quantity,
-    Rows,
-    Spellings,
-    Table,
-    as_text,
-    is_missing,
-    key,
-    spelled,
-    tidy,
-)
+from rectree.io._cells import Quantity, Rows, Spellings, Table, is_missing, key, spelled, tidy
 from rectree.io._formats import PathLike, frame_table, read_table, records_frame
 from rectree.io._irrbb import irrbb_scenarios
 from rectree.io._market.series import series_named
 from rectree.io._reading import ReadOptions, listed, quoted
 from rectree.pricing import Scenario
+
+_Field = str | float  # one of `_FIELDS`, or a tenor in years
+_Shifts = dict[_Field, float]
 
 _FIELDS = {
     key(spelling): field
@@ -57,18 +50,17 @@ def read_scenarios(path: PathLike, **options: Any) -> tuple[Scenario, ...]:
     (settled,) = from_keywords(options, ReadOptions)
     if (shocks := irrbb_scenarios(path)) is not None:
         return shocks
-    table = read_table(path, settled, _header_score)
-    table = _with_tenor_columns(table)
+    table = _with_tenor_columns(read_table(path, settled, _header_score))
     rows, fields = table.rows(), _fields(table)
     for row, fault in rows.faults.items():
         raise InputError(f"{table.place(rows.lines[row])}: {fault}")
     texts = {
-        field: [tidy(text or "") for text in as_text(rows.cells.to_series(position)).to_list()]
+        field: [tidy(text or "") for text in rows.texts(position)]
         for field, position in fields.items()
         if field in ("name", "tenor")
     }
     numbers = _numbers(table, rows, fields, settled)
-    shifts: dict[str, dict[str | float, float]] = {}
+    shifts: dict[str, _Shifts] = {}
     for row, name in enumerate(texts["name"]):
         given = {
             field: values[row] for field, values in numbers.items() if not np.isnan(values[row])
@@ -100,7 +92,7 @@ def _with_tenor_columns(table: Table) -> Table:
     return frame_table(table.source, records_frame(records)) if records else table
 
 
-def _field(heading: str) -> str | float | None:
+def _field(heading: str) -> _Field | None:
     if key(heading) in _FIELDS:
         return _FIELDS[key(heading)]
     label = re.sub(r"(?i)^(?:curve|shift|bp)[ _]|[ _(]+bps?\)?$", "", heading)
@@ -113,9 +105,9 @@ def _header_score(cells: Sequence[str]) -> float:
     return float(len(fields)) if "name" in fields and len(fields) > 1 else 0.0
 
 
-def _fields(table: Table) -> dict[str | float, int]:
+def _fields(table: Table) -> dict[_Field, int]:
     """Find each column. An unknown one is refused, since a shift left out would look like none."""
-    fields: dict[str | float, int] = {}
+    fields: dict[_Field, int] = {}
     first_rows = next(table.batches()).cells
     for position, heading in enumerate(table.headings):
         field = _field(heading)
@@ -131,8 +123,8 @@ def _fields(table: Table) -> dict[str | float, int]:
 
 
 def _numbers(
-    table: Table, rows: Rows, fields: dict[str | float, int], options: ReadOptions
-) -> dict[str | float, np.ndarray]:
+    table: Table, rows: Rows, fields: dict[_Field, int], options: ReadOptions
+) -> dict[_Field, np.ndarray]:
     positions = {field: i for field, i in fields.items() if field not in ("name", "tenor")}
     quantities: dict[int, Quantity] = {
         i: "factor" if field == "volatility_shift" else "bp" for field, i in positions.items()
@@ -140,18 +132,13 @@ def _numbers(
     reader = Spellings(table, options, lambda: iter([rows]), (), quantities).numbers
     numbers = {}
     for field, position in positions.items():
-        numbers[field], faults = reader.read(rows.cells.to_series(position), quantities[position])
+        numbers[field], faults = reader.read(rows.column(position), quantities[position])
         for row, fault in faults.items():
             raise InputError(f"{table.place(rows.lines[row])}, {table.headings[position]}: {fault}")
     return numbers
 
 
-def _add_row(
-    shifts: dict[str, dict[str | float, float]],
-    name: str,
-    tenor: str,
-    given: dict[str | float, float],
-) -> None:
+def _add_row(shifts: dict[str, _Shifts], name: str, tenor: str, given: _Shifts) -> None:
     if not name:
         raise InputError("name: is empty")
     if not is_missing(tenor) and key(tenor) not in ("all", "parallel"):
@@ -171,7 +158,7 @@ def _add_row(
         raise InputError(f"name: an earlier row gives {quoted(name)} another value for this shift")
 
 
-def _scenario(name: str, given: dict[str | float, float]) -> Scenario:
+def _scenario(name: str, given: _Shifts) -> Scenario:
     parallel_bp = given.get("curve_bp", 0.0)
     by_tenor = {years: bp + parallel_bp for years, bp in given.items() if isinstance(years, float)}
     return Scenario(

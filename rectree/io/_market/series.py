@@ -69,6 +69,15 @@ _KIND_WORDS: dict[Kind, set[str]] = {
     "par": {"par", "cmt"},
     "forward": {"forward", "forwards", "fwd", "fwds"},
 }
+_COMPOUNDING_PHRASES: dict[CurveCompounding, str] = {  # the first that is found wins
+    "continuous": r"\bcontinuous|\bcont comp",
+    "semiannual": r"\bsemi ?annual|\bbond equivalent|\bhqm\b|\bsemi comp",
+    "simple": r"\bsimple (?:compound|interest)",
+    "monthly": r"\bmonthly compound|\bcompound\w* monthly",
+    "annual": r"\bannual(?:ly)? compound|\bcompound\w* annual|(?:rate|yield) annual\b|eiopa",
+    "quarterly": r"quarterly compound|compound\w* quarterly",
+}
+_SEMIANNUAL_SIGN = re.compile(r"(?i)\((?:s\.?a\.?|s/a)\)|\bs\.a\. comp")
 
 
 def series_named(label: str, bare_unit: str = "y") -> Series | None:
@@ -133,21 +142,9 @@ def kinds_named(text: str) -> set[Kind]:
 
 
 def compounding_named(text: str) -> CurveCompounding | None:
-    plain = " ".join(words(text))
-    if re.search(r"\bcontinuous|\bcont comp", plain):
-        return "continuous"
-    if re.search(r"\bsemi ?annual|\bbond equivalent|\bhqm\b|\bsemi comp", plain):
-        return "semiannual"
-    if re.search(r"(?i)\((?:s\.?a\.?|s/a)\)|\bs\.a\. comp", text):
-        return "semiannual"
-    if re.search(r"\bsimple (?:compound|interest)", plain):
-        return "simple"
-    if re.search(r"\bmonthly compound|\bcompound\w* monthly", plain):
-        return "monthly"
-    annual = r"\bannual(?:ly)? compound|\bcompound\w* annual|(?:rate|yield) annual\b|eiopa"
-    if re.search(annual, plain):
-        return "annual"
-    return "quarterly" if re.search(r"quarterly compound|compound\w* quarterly", plain) else None
+    plain = " ".join(words(text)) + (" semiannual" if _SEMIANNUAL_SIGN.search(text) else "")
+    named = (name for name, phrase in _COMPOUNDING_PHRASES.items() if re.search(phrase, plain))
+    return next(named, None)
 
 
 def unit_named(heading: str) -> str:

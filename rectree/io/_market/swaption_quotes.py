@@ -12,8 +12,9 @@ from rectree._support.arrays import Floats
 from rectree._support.errors import InputError, refusal
 from rectree._support.findings import Code, Option
 from rectree._support.forks import safe_after_fork
-from rectree.io._cells import NumberReader, Quantity, Rows, Table, as_text, is_missing, words
+from rectree.io._cells import Quantity, Rows, Table, as_text, is_missing, words
 from rectree.io._formats import PathLike, read_table
+from rectree.io._market.quotes import read_rates
 from rectree.io._market.series import series_named, unit_named
 from rectree.io._reading import ReadOptions, listed, note, quoted
 from rectree.models import (
@@ -93,7 +94,7 @@ def read_swaption_quotes(
         make = functools.partial(BlackQuote, shift=shift or 0.0)
         volatilities = _black_percent(table, entries, unit or _unit_named(description))
     else:
-        volatilities = _volatilities_bp(table, entries, unit, description)
+        volatilities = _volatilities_bp(table, entries, unit or _unit_named(description))
     quotes = []
     for entry, volatility in zip(entries, volatilities.tolist(), strict=True):
         try:
@@ -169,8 +170,8 @@ def _list_entries(table: Table, rows: Rows, columns: dict[str, int]) -> list[_En
         note(table.source, f"left out {listed(unused)}. Every quote is read as at the money")
     weights = np.ones(len(rows.lines))
     if "weight" in columns:
-        texts = rows.cells.to_series(columns["weight"]).to_list()
-        weights = np.nan_to_num(_numbers(table, texts, rows.lines.tolist(), "factor"), nan=1.0)
+        lined = list(zip(rows.lines, rows.texts(columns["weight"]), strict=True))
+        weights = np.nan_to_num(_numbers(table, lined, "factor"), nan=1.0)
     entries = []
     for line, cells, weight in zip(rows.lines, rows.cells.rows(), weights.tolist(), strict=True):
         if not is_missing(cells[columns["volatility"]]):
@@ -209,36 +210,30 @@ def _years(place: str, label: str | None, heading: str = "") -> float:
 
 
 def _numbers(
-    table: Table,
-    texts: list[str | None],
-    lines: list[int],
-    quantity: Quantity,
-    bare_scale: float = 1.0,
+    table: Table, cells: list[tuple[int, str | None]], quantity: Quantity, bare_scale: float = 1.0
 ) -> Floats:
-    reader = NumberReader(table.source, lambda: iter(()), stated_mark=None, usual_mark=None)
-    values, faults = reader.read(pl.Series(texts, dtype=pl.String), quantity, bare_scale)
+    """Read cells, each of which comes with its line."""
+    texts = pl.Series([text for _, text in cells], dtype=pl.String)
+    values, faults = read_rates(table, texts, quantity, bare_scale)
     for index, fault in faults.items():
-        raise InputError(f"{table.place(lines[index])}: {fault}")
+        raise InputError(f"{table.place(cells[index][0])}: {fault}")
     return values
 
 
-def _volatilities_bp(
-    table: Table, entries: list[_Entry], unit: QuoteUnit | None, description: str
-) -> Floats:
-    texts, lines = [entry.text for entry in entries], [entry.line for entry in entries]
+def _in_percent(table: Table, entries: list[_Entry], bare_unit: QuoteUnit) -> Floats:
+    # As percentages, which never reach a thousand, so a lone comma is a decimal mark.
+    cells = [(entry.line, entry.text) for entry in entries]
+    return _numbers(table, cells, "percent", _UNIT_BP[bare_unit] / 100.0)
 
-    def read_as(bare_unit: str) -> Floats:
-        # As percentages, which never reach a thousand, so a lone comma is a decimal mark.
-        return 100.0 * _numbers(table, texts, lines, "percent", _UNIT_BP[bare_unit] / 100.0)
 
-    stated = unit or _unit_named(description)
-    values = read_as(stated or "bp").round(10)
+def _volatilities_bp(table: Table, entries: list[_Entry], unit: QuoteUnit | None) -> Floats:
+    values = (100.0 * _in_percent(table, entries, unit or "bp")).round(10)
     largest = np.abs(values).max()
-    if stated or not 0.0 < largest < MIN_QUOTE_BP:
+    if unit or not 0.0 < largest < MIN_QUOTE_BP:
         return values
     if largest * _UNIT_BP["percent"] < MIN_QUOTE_BP:
         note(table.source, f"read its quotes as decimals: {largest:g} is {1e4 * largest:g} bp")
-        return read_as("decimal").round(10)
+        return (100.0 * _in_percent(table, entries, "decimal")).round(10)
     choice = "{}" if largest * _UNIT_BP["decimal"] > MAX_QUOTE_BP else "{} or decimal"
     cause = "{}: its largest quote, {:g}, is too small for basis points. If these are normal "
     cause += f"volatilities, give {choice}. If lognormal, {{}}"
@@ -247,12 +242,11 @@ def _volatilities_bp(
 
 
 def _black_percent(table: Table, entries: list[_Entry], unit: QuoteUnit | None) -> Floats:
-    texts, lines = [entry.text for entry in entries], [entry.line for entry in entries]
-    values = _numbers(table, texts, lines, "percent", _UNIT_BP[unit or "percent"] / 100.0)
+    values = _in_percent(table, entries, unit or "percent")
     if unit or not 0.0 < (largest := np.abs(values).max()) < MIN_BLACK_PERCENT:
         return values
     note(table.source, f"read its quotes as decimals: {largest:g} is {100 * largest:g}%")
-    return _numbers(table, texts, lines, "percent", 100.0)
+    return _in_percent(table, entries, "decimal")
 
 
 def _unit_named(description: str) -> QuoteUnit | None:

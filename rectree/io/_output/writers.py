@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import functools
 import itertools
 import math
 import os
@@ -116,10 +117,6 @@ def _write_csv(frames: Frames, path: Path, separator: str = ",") -> None:
         write_delimited(frames, stream, separator)
 
 
-def _write_tsv(frames: Frames, path: Path) -> None:
-    _write_csv(frames, path, "\t")
-
-
 def _json_lines(frame: pl.DataFrame) -> bytes:
     binary = [cells for cells in frame if cells.dtype == pl.Binary]
     return frame.with_columns(cells.bin.encode("hex") for cells in binary).write_ndjson().encode()
@@ -213,7 +210,7 @@ def _write_row(sheet: Any, row: int, values: Iterable[Any]) -> None:
 
 _WRITERS: dict[str, Callable[[Frames, Path], None]] = {
     ".csv": _write_csv,
-    ".tsv": _write_tsv,
+    ".tsv": functools.partial(_write_csv, separator="\t"),
     ".xlsx": _write_xlsx,
     ".parquet": _write_parquet,
     ".json": _write_json,

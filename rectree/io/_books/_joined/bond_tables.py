@@ -88,7 +88,7 @@ class BondTable:
         firsts = self._row_of[numbers[repeats]]
         differs = np.zeros(len(repeats), dtype=np.bool_)
         for name in self.names if len(repeats) else ():
-            cells = self._rows.cells.to_series(self.sheet.known[name])
+            cells = self._rows.column(self.sheet.known[name])
             differs |= cells.gather(repeats).ne_missing(cells.gather(firsts)).to_numpy()
         differs |= "face" in self.names  # two equal lots are not one
         for row, first in zip(repeats[differs].tolist(), firsts[differs].tolist(), strict=True):

@@ -105,7 +105,7 @@ class Link:
 
     def numbered(self, rows: Rows) -> Ints:
         """Return the number of each row's id: the same for the same, and `ABSENT` for none."""
-        return self._numbering.add(read_ids(rows.cells.to_series(self.position)))
+        return self._numbering.add(read_ids(rows.column(self.position)))
 
     def check_against(self, book: Sheet) -> None:
         """Account for the ids that match no bond: one of them may be a callable's."""
@@ -131,7 +131,7 @@ class Link:
         numbers, columns = np.full(len(book_rows.lines), ABSENT), []
         for position in self._book_positions:
             if (numbers == ABSENT).any():
-                columns.append(read_ids(book_rows.cells.to_series(position)))
+                columns.append(read_ids(book_rows.column(position)))
                 numbers = np.where(numbers == ABSENT, self._numbering.find(columns[-1]), numbers)
         for ids in columns:
             absent = np.flatnonzero(numbers == ABSENT)

@@ -186,7 +186,7 @@ class ScheduleTable:
     def _read_pair(
         self, spellings: Spellings, rows: Rows, bonds: Ints, positions: tuple[int, int]
     ) -> None:
-        date_cells, price_cells = (rows.cells.to_series(position) for position in positions)
+        date_cells, price_cells = (rows.column(position) for position in positions)
         dates, date_faults = spellings.dates.read(date_cells)
         prices, price_faults = spellings.numbers.read(price_cells, "price")
         spellings.refuse_if_mostly_ambiguous("date", rows, date_faults, dates)
@@ -211,7 +211,7 @@ class ScheduleTable:
         sides = np.full(len(bonds), named)
         styles = []
         for position in self._roles["type"]:
-            cells = as_text(rows.cells.to_series(position)).to_list()
+            cells = rows.texts(position)
             texts = {text: index for index, text in enumerate(set(cells))}
             meanings = np.array([*map(_type_meaning, texts)], np.int64).reshape(-1, 2)
             said, style = meanings[np.fromiter(map(texts.__getitem__, cells), np.int64)].T
@@ -238,7 +238,7 @@ class ScheduleTable:
         self, name: str, position: int, spellings: Spellings, rows: Rows, bonds: Ints
     ) -> None:
         column = COLUMNS[name]
-        values, faults = read_column(column, rows.cells.to_series(position), spellings)
+        values, faults = read_column(column, rows.column(position), spellings)
         if column.choices:
             codes = {choice.name: index for index, choice in enumerate(column.choices)}
             faults = {
@@ -255,7 +255,7 @@ class ScheduleTable:
 
     def _refuse_qualified(self, position: int, rows: Rows, bonds: Ints) -> None:
         """Fail the bonds whose entries a column that is not read calls something else."""
-        cells, heading = as_text(rows.cells.to_series(position)), self._table.headings[position]
+        cells, heading = as_text(rows.column(position)), self._table.headings[position]
         for text in cells.filter(cells.str.contains("[A-Za-z]{3}")).unique().to_list():
             side, style = _type_meaning(text)
             if side > 0 or style >= 0:
