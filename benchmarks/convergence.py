@@ -16,10 +16,10 @@ from benchmarks._comparison import parser, show
 from benchmarks._plots import exponent, new_axes, save
 from rectree.lattice import European, GeometricBrownianMotion, Tree, raw_value
 from rectree.lattice._extrapolation import extrapolation_weights
-from rectree.pricing._book import grid_prices
 from rectree.pricing._solve.extrapolation import SCHEMES
 from tests.support import books, markets
 from tests.support.books import as_book
+from tests.support.grids import grid_prices
 from tests.support.stored import HULL_WHITE
 
 

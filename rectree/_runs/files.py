@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from rectree import io
 from rectree._runs.job import Job, Progress
 from rectree._runs.positions import (
     describe_book,
@@ -21,20 +22,6 @@ from rectree._runs.positions import (
 from rectree._support.atomic import all_or_nothing, check_writable
 from rectree._support.errors import InputError
 from rectree._support.forks import safe_after_fork
-from rectree.io import (
-    BookBatch,
-    BookOptions,
-    BookReader,
-    PathLike,
-    Report,
-    check_destination,
-    check_distinct,
-    note,
-    recording_notes,
-    results_frame,
-    split_sheet,
-    write_table,
-)
 from rectree.market import Curve
 from rectree.models import ShortRateModel
 from rectree.pricing import Ledger, Market, for_totals
@@ -75,9 +62,9 @@ class Run:
 
     def __init__(
         self,
-        reader: BookReader,
+        reader: io.BookReader,
         job: Job,
-        report: Report | None = None,
+        report: io.Report | None = None,
         group_by: str | None = None,
     ) -> None:
         self._reader, self._job, self._report, self._group_by = reader, job, report, group_by
@@ -91,13 +78,13 @@ class Run:
             self._terms.update(batch.term_counts())
             for part, columns in self._priced_parts(batch.checked(self._job.curve.date), progress):
                 if not totals_only:
-                    yield results_frame(columns, part.carried)
+                    yield io.results_frame(columns, part.carried)
         if not self._terms["a quote"]:
             note_no_quotes(self._reader.table.source)
         if totals_only:
             if not any(totals.positions for totals in self.ledger.by_currency().values()):
-                note(self._reader.table.source, "has no face to total. --set face=100 gives one")
-            yield results_frame(totals_columns(self.ledger, self._group_by))
+                io.note(self._reader.table.source, "has no face to total. --set face=100 gives one")
+            yield io.results_frame(totals_columns(self.ledger, self._group_by))
 
     def summary(self) -> RunSummary:
         by_currency = {code: each.as_dict() for code, each in self.ledger.by_currency().items()}
@@ -108,8 +95,8 @@ class Run:
         return RunSummary(bonds, failed, totals, dict(self._terms), by_currency, subtotals)
 
     def _priced_parts(
-        self, batch: BookBatch, progress: Progress | None
-    ) -> Iterator[tuple[BookBatch, dict[str, np.ndarray]]]:
+        self, batch: io.BookBatch, progress: Progress | None
+    ) -> Iterator[tuple[io.BookBatch, dict[str, np.ndarray]]]:
         groups, terms = groups_of(batch, self._group_by), terms_of(batch) if self._report else {}
         for rows in part_rows(len(batch.book), self._job):
             part, own_groups = part_of(batch, rows), None if groups is None else groups[rows]
@@ -124,29 +111,22 @@ class Run:
 
 
 def note_no_quotes(source: str) -> None:
-    note(
+    io.note(
         source,
         "no bond has a price, an oas_bp or a yield, so the whole book is priced at an OAS of 0. "
         "Give its prices with --join FILE or --map 'HEADING=price'",
     )
 
 
-def describe_job(job: Job) -> dict[str, str]:
-    """Add to a job's description the settings that only some runs have."""
-    inputs, settings = job.describe(), job.settings
-    inputs |= {"Risk shift": settings.risk_shift} if settings.risk else {}
-    return inputs | ({"Make-whole calls": "ignored"} if settings.make_whole == "ignore" else {})
-
-
 @safe_after_fork
 def price_file(
-    path: PathLike,
+    path: io.PathLike,
     curve: Curve | Market,
     model: ShortRateModel | None = None,
     *,
-    out: PathLike,
-    schedules: PathLike | Iterable[PathLike] = (),
-    report: PathLike | None = None,
+    out: io.PathLike,
+    schedules: io.PathLike | Iterable[io.PathLike] = (),
+    report: io.PathLike | None = None,
     group_by: str | None = None,
     totals_only: bool = False,
     client: Any = None,
@@ -175,14 +155,14 @@ def price_file(
         The settings of `rectree.price` and the options of `read_book`.
     """
     options["schedules"] = schedules
-    job, book_options = Job.checked(curve, model, client, options, BookOptions)
+    job, book_options = Job.checked(curve, model, client, options, io.BookOptions)
     check_outputs(out, report, [path, *book_options.paths()])
-    with recording_notes() as notes, all_or_nothing():
-        reader = BookReader.open(path, book_options)
-        inputs = describe_book(reader.table.source, book_options, group_by) | describe_job(job)
-        page = Report(inputs, notes, job.settings.scenarios) if report else None
+    with io.recording_notes() as notes, all_or_nothing():
+        reader = io.BookReader.open(path, book_options)
+        inputs = describe_book(reader.table.source, book_options, group_by) | job.describe()
+        page = io.Report(inputs, notes, job.settings.scenarios) if report else None
         run = Run(reader, job, page, group_by)
-        write_table(run.frames(progress, totals_only=totals_only), out)
+        io.write_table(run.frames(progress, totals_only=totals_only), out)
         if page and report:
             page.write(report)
     return run.summary()
@@ -200,13 +180,13 @@ def describe_terms(terms: Mapping[str, int]) -> list[str]:
 
 
 def check_outputs(
-    out: PathLike | None, report: PathLike | None, inputs: Iterable[PathLike]
+    out: io.PathLike | None, report: io.PathLike | None, inputs: Iterable[io.PathLike]
 ) -> None:
-    files = [split_sheet(path)[0] for path in inputs]
+    files = [io.split_sheet(path)[0] for path in inputs]
     if out is not None:
-        check_destination(out, files)
+        io.check_destination(out, files)
     if report is not None:
         if not os.fspath(report).lower().endswith((".html", ".htm")):
             raise InputError(f"{report}: a report is a web page, so its name must end in .html")
         check_writable(report)
-        check_distinct(report, files)
+        io.check_distinct(report, files)

@@ -56,4 +56,6 @@ class Job:
             "Model": describe_each({name: model.describe() for name, model in models.items()}),
             "Lattice": f"{settings.lattice}, tolerance {settings.tolerance:g}",
             "OAS compounding": settings.oas_compounding,
+            **({"Risk shift": settings.risk_shift} if settings.risk else {}),
+            **({"Make-whole calls": "ignored"} if settings.make_whole == "ignore" else {}),
         }

@@ -10,7 +10,7 @@ import polars as pl
 import typer
 from typer import Option
 
-from rectree._runs.files import Problems, check_outputs, describe_job
+from rectree._runs.files import Problems, check_outputs
 from rectree._runs.job import Job
 from rectree._runs.positions import describe_book
 from rectree._support.errors import InputError
@@ -91,7 +91,7 @@ def var(
         held, (histories, day) = _read(book, group_by).held(book.path()), _read_history(curve)
         taken = historical_moves(histories, day, window)
         job = Job(taken.market, model.build(), Settings(**dataclasses.asdict(valuation)))
-        inputs = describe_book(book.path(), book.options(), group_by) | describe_job(job)
+        inputs = describe_book(book.path(), book.options(), group_by) | job.describe()
         inputs |= {"Curve": curve.describe(job.curve), "Model": model.describe(job.model)}
         inputs |= {"Moves": taken.description}
         for label in ("Valuation date", "Curve", "Moves"):

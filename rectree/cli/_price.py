@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
-from rectree._runs.files import Run, check_outputs, describe_job, describe_terms
+from rectree._runs.files import Run, check_outputs, describe_terms
 from rectree._runs.job import Job
 from rectree._runs.positions import describe_book, totals_columns
 from rectree._support.errors import InputError
@@ -63,7 +63,7 @@ def price(
         )
         reader = book.open()
         job = Job(curve.read(model.make), model.build(), settings)
-        inputs = describe_book(reader.table.source, book.options(), group_by) | describe_job(job)
+        inputs = describe_book(reader.table.source, book.options(), group_by) | job.describe()
         inputs |= {"Curve": curve.describe(job.curve), "Model": model.describe(job.model)}
         inputs |= {"Scenarios": scenarios} if scenarios else {}
         say(f"Lattice: {inputs['Lattice']}. OAS compounding: {settings.oas_compounding}")

@@ -13,6 +13,7 @@ from rectree.bonds import Bond, Book, given_terms, resolve
 from rectree.market import Curve, DateLike, as_date
 from rectree.models import ShortRateModel
 from rectree.pricing._book import price_book
+from rectree.pricing._market import check_model
 from rectree.pricing._settings import Settings
 
 _KINDS = ("call", "put")
@@ -61,8 +62,7 @@ def price_bond_option(
     for name, value, wanted in (("bond", bond, Bond), ("curve", curve, Curve)):
         if not isinstance(value, wanted):
             raise InputError(f"{name} must be a {wanted.__name__}, not a {type(value).__name__}")
-    if not isinstance(model, ShortRateModel):
-        raise InputError(f"model must be one such as rectree.HullWhite(0.03, 0.01), not {model!r}")
+    check_model(model)
     for name, choice, choices in (("kind", kind, _KINDS), ("exercise", exercise, _EXERCISES)):
         if choice not in choices:
             raise InputError(f"{name} must be one of {', '.join(choices)}, not {choice!r}")

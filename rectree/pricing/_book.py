@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from rectree._support.arrays import Floats
 from rectree._support.errors import InputError, raise_first
 from rectree._support.findings import Findings
-from rectree.bonds import Bond, Book, ResolvedBook, resolve
+from rectree.bonds import Bond, Book, ResolvedBook
 from rectree.market import DAYS_PER_YEAR, Curve
 from rectree.models import UNIT_VOLATILITY, HullWhite, PerBondHullWhite, ShortRateModel
 from rectree.pricing._batches import Progress, over_batches
@@ -16,8 +15,6 @@ from rectree.pricing._market import Market, Models, market_of, only_part
 from rectree.pricing._results import Priced
 from rectree.pricing._rows import batch_of, empty_columns, price_rows
 from rectree.pricing._settings import Settings
-from rectree.pricing._solve import Batch, Counted, Layout, pricer_for
-from rectree.pricing._valuations import BP
 
 
 def as_book(bonds: Any) -> Book:
@@ -68,18 +65,3 @@ def own_market(
     volatilities = (UNIT_VOLATILITY * np.sqrt(pieces["scale"])).round(14)
     times = pieces["end_day"][:-1] / DAYS_PER_YEAR
     return curve, HullWhite(model.mean_reversion, volatilities.tolist(), times.tolist())
-
-
-def grid_prices(
-    book: Book, curve: Curve, model: ShortRateModel, lattice: str, refinement: int
-) -> Floats:
-    """Return raw clean prices, on the coarsest grid with each step cut into ``refinement``."""
-    resolved, findings = resolve(book, curve.date)
-    for row, cause in findings.errors.items():
-        raise InputError(f"bond {book.ids[row]}: {cause}")
-    batch, bonds = Batch(resolved, curve, model, lattice), np.arange(len(book))
-    asked = batch.valuations(bonds, np.nan_to_num(book.oas_bp) * BP)
-    prices, _ = pricer_for(batch, bonds, Layout(lattice, Counted.ALL)).promised(
-        asked, (refinement,)
-    )
-    return prices[:, 0] - resolved.accrued

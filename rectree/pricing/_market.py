@@ -91,6 +91,11 @@ def checked_market(curve: Any, model: Any) -> ShortRateModel:
     return market_of(curve, model)._models[0]
 
 
+def check_model(model: Any) -> None:
+    if not isinstance(model, ShortRateModel):
+        raise InputError(f"model must be one such as rectree.HullWhite(0.03, 0.01), not {model!r}")
+
+
 def market_of(curve: Curve | Market, model: Models | None) -> Market:
     """Return a market with models: its own if it has any, or else ``model``, or the default."""
     if isinstance(curve, Market) and curve._models:
@@ -200,8 +205,5 @@ def _checked_models(model: Any, names: tuple[str, ...]) -> tuple[ShortRateModel,
             f"the curves are {', '.join(map(repr, names))}. Give one for each, or one for all"
         )
     for each in named.values():
-        if not isinstance(each, ShortRateModel):
-            raise InputError(
-                f"model must be one such as rectree.HullWhite(0.03, 0.01), not {each!r}"
-            )
+        check_model(each)
     return tuple(named[name] for name in names)

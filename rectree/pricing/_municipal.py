@@ -1,6 +1,7 @@
 """The curve behind the municipal market's scale, which quotes callable bonds."""
 
 import datetime
+import functools
 import math
 from collections.abc import Callable, Iterable
 
@@ -20,6 +21,7 @@ from rectree.market import (
     tenor_years,
 )
 from rectree.models import HullWhite, ShortRateModel
+from rectree.pricing._market import check_model
 from rectree.pricing._solve import Batch, solutions
 from rectree.pricing._yields import market_prices
 
@@ -45,8 +47,7 @@ def municipal_curve(
     from year ten. The curve past that year depends on the model, so price with the same one.
     """
     date, model = as_date("date", date), HullWhite() if model is None else model
-    if not isinstance(model, ShortRateModel):
-        raise InputError(f"model must be one such as rectree.HullWhite(0.03, 0.01), not {model!r}")
+    check_model(model)
     years = [*map(tenor_years, tenors)]
     checked_quotes(years, "yields_percent", yields_percent, check_units)
     Curve.from_zero_rates(date, years, yields_percent, check_units=False)  # which checks forwards
@@ -97,19 +98,15 @@ def _forward(
     raise_first(findings)
     payments = resolved.flows.coupon + resolved.flows.principal
     target = float((market_prices(book, resolved, payments) + resolved.accrued)[0])
-    excesses: dict[float, float] = {}
 
+    @functools.cache
     def excess(rate: float) -> float:
-        if rate not in excesses:
-            batch = Batch(resolved, curve_with(rate), model, "alternating")
-            at_no_spread = np.zeros(1, np.int64), np.zeros(1), np.full(1, np.nan)
-            found = [
-                each.prices.dirty for each in solutions(batch, *at_no_spread, _TOLERANCE, findings)
-            ]
-            if findings.errors:
-                raise InputError(findings.errors[0].under(""))
-            excesses[rate] = float(np.concatenate(found)[0]) - target
-        return excesses[rate]
+        batch = Batch(resolved, curve_with(rate), model, "alternating")
+        at_no_spread = np.zeros(1, np.int64), np.zeros(1), np.full(1, np.nan)
+        found = list(solutions(batch, *at_no_spread, _TOLERANCE, findings))
+        if findings.errors:
+            raise InputError(findings.errors[0].under(""))
+        return float(np.concatenate([each.prices.dirty for each in found])[0]) - target
 
     shift = getattr(model, "shift", None)
     lowest = _LOWEST if shift is None else _LEAST_LOGNORMAL_RATE - shift

@@ -1,8 +1,8 @@
 """The paper's tree keeps converging once its steps are shorter than a day."""
 
 import rectree
-from rectree.pricing._book import grid_prices
 from tests.support import stored
+from tests.support.grids import grid_prices
 
 
 def test_it_cannot_call_on_the_fitted_line_of_interest_just_after_a_call_opens():
