@@ -3,7 +3,7 @@
 from rectree.bonds._bond import Bond, given_terms
 from rectree.bonds._book import Book, column_of, has_market_quote, unread, with_columns
 from rectree.bonds._columns import COLUMNS, PERPETUAL, PERPETUAL_WORD, Column
-from rectree.bonds._frictions import term_beyond_dated_amounts
+from rectree.bonds._frictions import FRICTION_COLUMNS, term_beyond_dated_amounts
 from rectree.bonds._resolve import resolve
 from rectree.bonds._resolved import (
     ACTUAL_CLOCK,

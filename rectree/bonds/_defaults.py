@@ -184,7 +184,8 @@ def _apply_floating(terms: Records, book: Book) -> None:
     terms["float_start_date"][from_issue] = EVER
     terms["frequency"][from_issue] = terms["float_frequency"][from_issue]
     quoted = np.where(from_issue & (terms["coupon"] != 0.0), terms["coupon"], np.nan)
-    rates = np.where(is_given(book, "current_fixing"), fixed_rates(book), quoted)
+    terms["is_rate_from_coupon"] = ~is_given(book, "current_fixing")
+    rates = np.where(terms["is_rate_from_coupon"], quoted, fixed_rates(book))
     terms["current_rate"][floats] = rates[floats]
 
 

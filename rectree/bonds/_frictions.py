@@ -10,6 +10,7 @@ from rectree.bonds._columns import COLUMNS
 from rectree.bonds._resolved import Frictions, ResolvedBook
 
 _NAMES = ("default_intensity", "call_cost", "discount_tax_rate")
+FRICTION_COLUMNS = (*_NAMES, "default_recovery", "gains_tax_rate")
 _DE_MINIMIS_POINTS_A_YEAR = 0.25
 
 

@@ -22,6 +22,7 @@ from rectree.bonds._resolved import (
     ParBonds,
     ResolvedBook,
     Rights,
+    Standing,
 )
 from rectree.bonds._validation import row_errors
 
@@ -120,6 +121,7 @@ def resolve(
         puts=_allocated(Rights, size, put_rows),
         make_wholes=MakeWholes(spreads, np.zeros(size, np.int64), np.zeros(size)),
         frictions=no_frictions(size),
+        standing=Standing._make(np.zeros(size, kind) for kind in _types(Standing)),
         is_perpetual=is_perpetual,
         settlement_day=np.zeros(size, np.int64),
         accrued=np.zeros(size),
@@ -156,9 +158,9 @@ def resolve(
 
 
 @functools.cache
-def _row_types(table: Any) -> list[type]:
+def _types(table: Any) -> list[type]:
     types = {Ints: np.int64, Floats: np.float64, Flags: np.bool_}
-    return [types[hint] for hint in get_type_hints(table).values()][1:]
+    return [types[hint] for hint in get_type_hints(table).values()]
 
 
 def _allocated(table: Any, bonds: int, rows: int) -> Any:
@@ -168,7 +170,7 @@ def _allocated(table: Any, bonds: int, rows: int) -> Any:
 
 
 def _columns(table: Any, rows: int) -> list[np.ndarray]:
-    kinds = _row_types(table)
+    kinds = _types(table)[1:]
     reals = np.empty((len(kinds), rows))
     views = {np.float64: reals, np.int64: reals.view(np.int64), np.bool_: reals.view(np.bool_)}
     return [views[kind][index] for index, kind in enumerate(kinds)]

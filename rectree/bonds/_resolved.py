@@ -115,6 +115,22 @@ class Frictions(NamedTuple):
     de_minimis_price: Floats  # at or under which a discount is taxed at `discount_tax_rate`
 
 
+class Standing(NamedTuple):
+    """One row a bond: where it stands at settlement, in its coupon period and in its rights."""
+
+    # The period's rate, a decimal. NaN if it is not yet set, and so the first floating coupon's.
+    rate: Floats
+    accrued_years: Floats  # negative ex-coupon
+    ex_coupon_day: Ints  # when the coupon that the seller keeps is paid, or 0 if there is none
+    ex_coupon_years: Floats  # for which that coupon accrues
+    # A right that would redeem before its day here has lapsed.
+    first_call_day: Ints
+    first_put_day: Ints
+    # The last call that has lapsed though its day is still to come, or 0; and its clean price.
+    lapsed_call_day: Ints
+    lapsed_call_price: Floats
+
+
 class ResolvedBook(NamedTuple):
     flows: CashFlows
     floating: FloatingCoupons
@@ -123,10 +139,11 @@ class ResolvedBook(NamedTuple):
     puts: Rights
     make_wholes: MakeWholes
     frictions: Frictions
+    standing: Standing
     # A perpetual's rows end at a far cut-off. The principal there stands for all later coupons.
     is_perpetual: Flags
     settlement_day: Ints
-    accrued: Floats  # at settlement; negative ex-coupon
+    accrued: Floats  # at settlement; negative ex-coupon. NaN until an unset rate is projected
     yield_frequency: Ints  # compoundings a year of a quoted yield
     is_simple_act_365: Flags  # a yield at simple interest counts ACT/365, not `yield_years`
     doubts: Ints  # what `note_doubts` has to say

@@ -31,6 +31,11 @@ _DOUBTS = {
         "is off maturity's cycle, so coupons roll on from it. If it is only the business day "
         "after a coupon date, give that date",
     ),
+    Doubt.EARLY_FIXING: (
+        "coupon",
+        "is taken as the rate of a period that begins between today and settlement. If that rate "
+        "is known, give current_fixing. If not, leave coupon empty",
+    ),
 }
 
 

@@ -194,7 +194,11 @@ def check_tables(resolved, bond):
     settlement = resolved.settlement_day[bond]
     assert np.all(np.diff(flows.pay_day, prepend=settlement) > 0)
     assert flows.principal[-1] > 0
-    assert np.isfinite([*flows.coupon, *flows.principal, resolved.accrued[bond]]).all()
+    assert np.isfinite([*flows.coupon, *flows.principal]).all()
+    if np.isnan(resolved.standing.rate[bond]):  # then the first floating coupon is accruing
+        assert 0 <= floating.start_day[0] <= settlement
+    else:
+        assert np.isfinite(resolved.accrued[bond])
     assert np.all(np.diff(flows.yield_years, prepend=0.0) >= -1e-12)
     assert flows.pay_day[-1] + 2 < resolved.clocks.shape[1]
     assert np.isin(floating.pay_day, flows.pay_day).all()

@@ -150,7 +150,8 @@ def test_default_without_recovery_is_a_spread():
 
 def test_a_distressed_zero_by_its_closed_form():
     years, rate = 3652 / 365, 0.04 + 0.25
-    found = priced({"maturity": "2035-06-30", "frequency": 0, "default_intensity": 25}, risk=True)
+    terms = {"maturity": "2035-06-30", "frequency": 0, "default_intensity": 25}
+    found = priced(terms | {"check_units": "no"}, risk=True)  # it recovers a share of face
 
     def value(rate):
         return 100 * math.exp(-rate * years) - 0.25 * 40 * math.expm1(-rate * years) / rate

@@ -15,4 +15,4 @@ def grid_prices(book, curve, model, lattice, refinement):
     asked = batch.valuations(bonds, np.nan_to_num(book.oas_bp) * BP)
     pricer = pricer_for(batch, bonds, Layout(lattice, Counted.ALL))
     prices, _ = pricer.promised(asked, (refinement,))
-    return prices[:, 0] - resolved.accrued
+    return prices[:, 0] - batch.book.accrued

@@ -14,12 +14,11 @@ from rectree._support.arrays import Flags, Records
 from rectree._support.jit import lean_helper, lean_inline
 from rectree.bonds._columns import AMERICAN, BERMUDAN
 from rectree.bonds._layout.accrual import accrued_years, clock_from, yield_years
-from rectree.bonds._layout.records import EVER, NEVER, Record
+from rectree.bonds._layout.records import EVER, MOST_ROLLED_DAYS, NEVER, Record
 from rectree.bonds._resolved import ACTUAL_CLOCK
 from rectree.market import UNADJUSTED, date_in, day_of_month, is_on_roll_day, month_of, rolled
 
 _SAME_AMOUNT = 1e-9
-_LONGEST_ROLL_DAYS = 31
 _MONTHLY_DAYS = 366  # for how long a daily right is rolled on its monthly anniversaries too
 
 
@@ -123,7 +122,7 @@ def lay_out_dated(it: Exercisable, dated: Records) -> int:
     follows_coupons = is_always_daily or (right.type == BERMUDAN and not months)
 
     count = due = coupon = 0
-    nominal, entry = it.earliest - _LONGEST_ROLL_DAYS, right.schedule_begin - 1
+    nominal, entry = it.earliest - MOST_ROLLED_DAYS, right.schedule_begin - 1
     entry = entry_in_force(right, entries, entry, nominal)
     while True:
         following = _next_entry_date(right, entries, entry)
@@ -160,6 +159,28 @@ def lay_out_dated(it: Exercisable, dated: Records) -> int:
             count += _is_better(right, stretch, rival)
         else:
             count += 1
+
+
+@lean_helper
+def last_before(
+    it: Exercisable, date: int, dated: Records, stretches: Records
+) -> tuple[int, float]:
+    """Return the last day before ``date`` on which a right redeems at a set price, and that price.
+
+    The day is `NEVER` if there is none.
+    """
+    right, end_date = it.right, it.right.end_date
+    right.end_date = min(end_date, date + MOST_ROLLED_DAYS)  # so that little is laid out
+    count = lay_out_daily(it, dated[: lay_out_dated(it, dated)], stretches)
+    right.end_date = end_date
+    for row in range(count - 1, -1, -1):
+        stretch = stretches[row]
+        if stretch.first_date < date and not stretch.is_make_whole:
+            last = min(stretch.last_date, date - 1)
+            return last, stretch.price * math.exp(
+                stretch.price_growth * (last - stretch.first_date)
+            )
+    return NEVER, 0.0
 
 
 @lean_helper

@@ -11,6 +11,7 @@ from rectree.bonds._layout.accrual import accrued_years
 from rectree.bonds._layout.exercise import (
     Exercisable,
     entry_in_force,
+    last_before,
     lay_out_daily,
     lay_out_dated,
     price_on,
@@ -88,6 +89,7 @@ def fill_book(book: BookTerms, workspace: Workspace, resolved: ResolvedBook, fau
     """Write each usable bond's rows into tables that have room for them, or note its fault."""
     resolved = by_reference(resolved)
     today, entries, stretches = book.today, book.entries, workspace.stretches
+    standing = resolved.standing
     for bond in range(len(book.terms)):
         terms, call = book.terms[bond], book.calls[bond]
         is_open = book.is_open[terms.calendar]
@@ -101,12 +103,12 @@ def fill_book(book: BookTerms, workspace: Workspace, resolved: ResolvedBook, fau
         if fault == Fault.NONE:
             fault = _fault_at_settlement(terms, call, entries, is_open, settlement, len(periods))
         if fault == Fault.NONE:
-            fault = fix_current_period(terms, periods[0], today, settlement)
+            fault = fix_current_period(terms, periods[0], today)
         if fault == Fault.NONE and terms.reset_months:
-            fault = mark_resets(terms, periods)
-        accrued, count = 0.0, 0
+            fault = mark_resets(terms, periods, is_open, today)
+        elapsed_years, count = 0.0, 0
         if fault == Fault.NONE:
-            accrued = settle(terms, periods, is_open, settlement)
+            elapsed_years = settle(terms, periods, is_open, settlement)
             count, fault = lay_out_payments(
                 terms, entries, is_open, settlement, periods, workspace.payments
             )
@@ -121,15 +123,24 @@ def fill_book(book: BookTerms, workspace: Workspace, resolved: ResolvedBook, fau
 
         _store_flows(resolved.flows, bond, today, payments)
         resolved.settlement_day[bond] = settlement - today
-        resolved.accrued[bond] = accrued
+        _store_current_period(resolved, bond, today, periods[0], elapsed_years)
         resolved.yield_frequency[bond] = 12 // periods[0].months
         resolved.is_simple_act_365[bond] = periods[0].day_count == ACT_365_CANADIAN
         resolved.doubts[bond] = terms.doubts
         for right, table in ((call, resolved.calls), (book.puts[bond], resolved.puts)):
-            if right.is_call and terms.called_date != NEVER:
-                continue
             # Notice can be given from today on, to whoever holds the bond.
             earliest = max(today + right.notice_days, settlement + 1)
+            first_days = standing.first_call_day if right.is_call else standing.first_put_day
+            first_days[bond] = earliest - today
+            if right.is_call and terms.called_date != NEVER:
+                continue
+            if right.is_call and earliest > today + 1:
+                first = max(today, terms.issue_date) + 1
+                coming = Exercisable(terms, right, entries, is_open, first, periods, payments)
+                date, price = last_before(coming, earliest, workspace.dated, stretches)
+                if date != NEVER:
+                    standing.lapsed_call_day[bond] = date - today
+                    standing.lapsed_call_price[bond] = price
             exercisable = Exercisable(terms, right, entries, is_open, earliest, periods, payments)
             dated = workspace.dated[: lay_out_dated(exercisable, workspace.dated)]
             rows = lay_out_daily(exercisable, dated, stretches)
@@ -143,6 +154,19 @@ def fill_book(book: BookTerms, workspace: Workspace, resolved: ResolvedBook, fau
         if fault != Fault.NONE:
             faults[bond], resolved.make_wholes.end_day[bond] = fault.value, 0
             _give_no_rows(resolved, bond)
+
+
+@lean_inline
+def _store_current_period(
+    resolved: ResolvedBook, bond: int, today: int, period: Record, elapsed_years: float
+) -> None:
+    standing, rate = resolved.standing, math.nan if period.floats else period.rate
+    standing.rate[bond], standing.accrued_years[bond] = rate, elapsed_years
+    accrued = 100.0 * rate * elapsed_years if elapsed_years else 0.0
+    resolved.accrued[bond] = accrued + 0.0  # never a negative zero
+    if period.forgone_years:
+        standing.ex_coupon_day[bond] = period.pay_date - today
+        standing.ex_coupon_years[bond] = period.forgone_years
 
 
 @lean_inline

@@ -11,7 +11,7 @@ SINK_ROUNDING = 1e-6  # in percent of face: sinking payments this close to 100 r
 
 @lean_helper
 def settle(terms: Record, periods: Records, is_open: Flags, settlement: int) -> float:
-    """Measure the periods from settlement, and return the interest accrued by then."""
+    """Measure the periods from settlement, and return the years of interest accrued by then."""
     current = periods[0]
     elapsed = min(accrued_years(current, settlement), current.years)
     years = -yield_years(current, min(settlement, current.end), elapsed)
@@ -22,13 +22,13 @@ def settle(terms: Record, periods: Records, is_open: Flags, settlement: int) -> 
     ex_date = add_business_days(is_open, current.pay_date, -terms.ex_coupon_business_days)
     is_ex_coupon = settlement >= ex_date - terms.ex_coupon_days and settlement > current.start
     if not is_ex_coupon or terms.called_date < current.nominal_end:
-        return 100.0 * current.rate * max(elapsed, 0.0)
+        return max(elapsed, 0.0)
     current.forgone_years = current.years
     years_left = current.years - elapsed
     if is_thirty_360(current.day_count):  # such a period is not always the sum of its two parts
         start = min(settlement, current.end)
         years_left = thirty_360_days(current.day_count, start, current.end, terms.maturity) / 360.0
-    return 0.0 - 100.0 * current.rate * years_left  # never a negative zero
+    return -years_left
 
 
 @lean_helper

@@ -209,12 +209,14 @@ def _measure(
 
 
 @lean_helper
-def fix_current_period(terms: Record, period: Record, today: int, settlement: int) -> Fault:
+def fix_current_period(terms: Record, period: Record, today: int) -> Fault:
     """Give the period in which settlement falls the rate at which it has fixed, if it floats."""
     if math.isnan(terms.current_rate):
-        has_fixed = period.fixing_date < today or period.start < settlement
+        has_fixed = period.fixing_date < today
         return Fault.FIXING_MISSING if period.floats and has_fixed else Fault.NONE
     if not period.floats:
         return Fault.FIXING_UNUSED
+    if terms.is_rate_from_coupon and period.fixing_date > max(today, terms.issue_date):
+        terms.doubts |= Doubt.EARLY_FIXING.value
     period.floats, period.rate = False, terms.current_rate / 100.0
     return Fault.NONE

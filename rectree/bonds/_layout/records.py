@@ -12,6 +12,7 @@ Record = Any  # one element of an array of the types below
 
 EVER = -(10**6)  # a date before all others
 NEVER = 10**6  # a date after all others
+MOST_ROLLED_DAYS = 31  # by which a payment can move to a business day
 
 
 def _record(wholes: str, reals: str, flags: str = "") -> np.dtype:
@@ -34,7 +35,7 @@ TERMS = _record(
     "coupon_dates_begin coupon_dates_end",
     "coupon redemption called_price current_rate float_margin_bp float_cap float_floor "
     "reset_margin_bp reset_floor",
-    "adjust_accrual level_coupons is_called_dirty is_usable",
+    "adjust_accrual level_coupons is_called_dirty is_rate_from_coupon is_usable",
 )
 
 # A bond's call, or its put. It is make-whole before `par_call_date`. With `daily_at_par`, it can
@@ -97,3 +98,4 @@ class Doubt(IntEnum):
 
     LATE_STEP = 1
     ROLLED_FIRST_COUPON = 2
+    EARLY_FIXING = 4

@@ -1,21 +1,27 @@
 """Coupons that are reset every few years, and the par bonds whose yields they take."""
 
-from rectree._support.arrays import Records
+from rectree._support.arrays import Flags, Records
 from rectree._support.jit import lean_helper, lean_inline
-from rectree.bonds._layout.records import Fault, Record
+from rectree.bonds._layout.records import MOST_ROLLED_DAYS, Fault, Record
 from rectree.bonds._resolved import FloatingCoupons, ParBonds, ResolvedBook
-from rectree.market import ACT_360, ACT_365F, date_in, is_on_roll_day, month_of
+from rectree.market import ACT_360, ACT_365F, date_in, is_on_roll_day, month_of, rolled
 
 
 @lean_helper
-def mark_resets(terms: Record, periods: Records) -> Fault:
-    """Let each period from the next reset on float, and note its reset."""
+def mark_resets(terms: Record, periods: Records, is_open: Flags, today: int) -> Fault:
+    """Let each period from the first reset after today on float, and note its reset."""
     month, current = month_of(terms.reset_start_date), periods[0]
     if not is_on_roll_day(terms.reset_start_date, terms.roll_day):
         return Fault.RESET_OFF_CYCLE
     if (month - month_of(min(terms.last_coupon_date, terms.maturity))) % current.months:
         return Fault.RESET_OFF_CYCLE
-    while month < month_of(current.nominal_end):
+    while date_in(month, terms.roll_day) < current.nominal_end:
+        nominal = date_in(month, terms.roll_day)
+        if nominal > terms.issue_date and nominal + MOST_ROLLED_DAYS > today:
+            reset_date = rolled(is_open, nominal, terms.business_day_roll)
+            if reset_date > today:  # and by settlement
+                current.floats, current.rate = True, 1.0
+                current.reset_month, current.reset_date = month, reset_date
         month += terms.reset_months
     for index in range(1, len(periods)):
         period, before = periods[index], periods[index - 1]
@@ -46,6 +52,12 @@ def store_resets(
         if period.reset_month != reset_month:
             reset_month = month = period.reset_month
             first_row = par_row
+            # The first par bond may have coupons that are paid by settlement.
+            while (
+                index == 0 and date_in(month + period.months, terms.roll_day) < period.nominal_end
+            ):
+                par_row = _add_unlisted(par, (first_row, par_row), today, terms, period, month)
+                month += period.months
         payment.floating_row = row
         _store_coupon(floating, row, today, terms, period, payment)
         floating.par_row[row], row = first_row, row + 1
@@ -55,15 +67,25 @@ def store_resets(
         is_last = month == reset_month + terms.reset_months
         amounts = period.years * is_whole, 1.0 * (is_whole and is_last), payment.interest
         par_row = _insert(par, first_row, par_row, payment.date - today, amounts)
-    # The last par bond may outlive the bond. Its further dates are not rolled.
+    # The last par bond may outlive the bond.
     while 0 <= month < reset_month + terms.reset_months:
-        start, month = date_in(month, terms.roll_day), month + periods[0].months
-        end, years = date_in(month, terms.roll_day), periods[0].months / 12.0
-        if terms.day_count in (ACT_360, ACT_365F) and not terms.level_coupons:
-            years = (end - start) / (360.0 if terms.day_count == ACT_360 else 365.0)
-        amounts = years, 1.0 * (month == reset_month + terms.reset_months), 0.0
-        par_row = _insert(par, first_row, par_row, end - today, amounts)
+        last = periods[payments[len(payments) - 1].period]
+        par_row = _add_unlisted(par, (first_row, par_row), today, terms, last, month)
+        month += last.months
     floating.offsets[bond + 1], par.offsets[bond + 1] = row, par_row
+
+
+@lean_helper
+def _add_unlisted(
+    par: ParBonds, rows: tuple[int, int], today: int, terms: Record, period: Record, month: int
+) -> int:
+    """Give the par bond of ``period`` a coupon from ``month`` that the bond lacks, not rolled."""
+    start, end_month = date_in(month, terms.roll_day), month + period.months
+    end, years = date_in(end_month, terms.roll_day), period.months / 12.0
+    if terms.day_count in (ACT_360, ACT_365F) and not terms.level_coupons:
+        years = (end - start) / (360.0 if terms.day_count == ACT_360 else 365.0)
+    amounts = years, 1.0 * (end_month == period.reset_month + terms.reset_months), 0.0
+    return _insert(par, rows[0], rows[1], end - today, amounts)
 
 
 @lean_inline

@@ -9,7 +9,7 @@ from rectree._support import limits
 from rectree._support.arrays import Flags, Ints
 from rectree._support.findings import Code
 from rectree.bonds._checks import Checks
-from rectree.bonds._columns import YES
+from rectree.bonds._columns import NO, YES
 
 # Each term's highest value, the value under which it is more often in the wrong unit, and its unit.
 _RANGES = {
@@ -78,7 +78,7 @@ def check_resets(
         checks.refuse(name, checks.given(name) & overlaps, cause, code=Code.NOT_MODELLED)
 
 
-def check_frictions(checks: Checks) -> None:
+def check_frictions(checks: Checks, frequency: Ints) -> None:
     for name, (most, least_usual, unit) in _RANGES.items():
         if name in checks.names:
             values = checks[name]
@@ -86,6 +86,8 @@ def check_frictions(checks: Checks) -> None:
                 name, (values < 0.0) | (values > most), f"is not from 0 to {most:g}. {unit}"
             )
             checks.doubt(name, (values > 0.0) & (values < least_usual), f"is implausible. {unit}")
+    if "default_intensity" in checks.names:
+        _check_claims_of_zeros(checks, frequency)
     checks.needs("gains_tax_rate", "discount_tax_rate")
     checks.order("gains_tax_rate", gt, "is above", "discount_tax_rate")
     if "call_cost" in checks.names:
@@ -93,3 +95,17 @@ def check_frictions(checks: Checks) -> None:
         has_both = (checks["call_cost"] > 0.0) & has_calls & checks.given("put_schedule")
         cause = "is not modelled for a bond that also has a put"
         checks.refuse("call_cost", has_both, cause, code=Code.NOT_MODELLED)
+
+
+def _check_claims_of_zeros(checks: Checks, frequency: Ints) -> None:
+    is_zero = (frequency == 0) | (checks["coupon"] == 0.0)
+    for name in ("coupon_schedule", "float_margin_bp", "reset_start_date"):
+        is_zero &= ~checks.given(name)
+    recovers = (checks["default_intensity"] > 0.0) & (checks["default_recovery"] != 0.0)
+    checks.refuse(
+        "default_recovery",
+        is_zero & recovers & (checks["check_units"] != NO),
+        "is a share of face, but a zero-coupon bond's claim is its accreted value, which is not "
+        "known. Give 0, or set check_units to no if a share of face is meant",
+        code=Code.NOT_MODELLED,
+    )

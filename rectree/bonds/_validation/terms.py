@@ -84,7 +84,7 @@ def row_errors(
             _check_make_whole_amount(checks, frequency)
         _check_floating(checks)
         check_resets(checks, frequency, date, ignores_make_whole)
-        check_frictions(checks)
+        check_frictions(checks, frequency)
         _check_calendar(checks)
     return checks.findings
 

@@ -48,6 +48,7 @@ class Batch:
         ahead_days = max((int(days.max()) for days in delays if len(days)), default=0)
         self.horizon_days = shared_horizon(int(self.end_days.max(initial=0)) + ahead_days)
         self._fit(curve, model)
+        self.book = terms.with_projected_accrued(book, self.dynamics.log_discount)
         if self.reach_days < DAYS_PER_YEAR and self.reach_days < self.last_days.max(initial=0):
             # That is the run's fault and no bond's. The whole fit raises the error that says why.
             model.fit(curve, int(self.last_days.max()))

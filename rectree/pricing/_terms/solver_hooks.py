@@ -140,6 +140,26 @@ def other_prices(
     return others
 
 
+def projected_rates(book: ResolvedBook, log_discount: Floats) -> Floats:
+    """Return the rate of each row of `FloatingCoupons`, were rates to follow today's forwards."""
+    at_unit_weight = book.floating._replace(weight=np.ones(len(book.floating.weight)))
+    return forwards.forward_coupons(book._replace(floating=at_unit_weight), log_discount)
+
+
+def with_projected_accrued(book: ResolvedBook, log_discount: Floats) -> ResolvedBook:
+    """Give each bond that settles after a fixing to come its interest at the forward rate."""
+    if not len(book.floating.pay_day):
+        return book
+    unset = np.flatnonzero(np.isnan(book.accrued) & forwards.floats(book))
+    if not len(unset):
+        return book
+    accrued, rates = book.accrued.copy(), projected_rates(book, log_discount)
+    accrued[unset] = (
+        100.0 * rates[book.floating.offsets[unset]] * book.standing.accrued_years[unset]
+    )
+    return book._replace(accrued=accrued)
+
+
 def projected_payments(book: ResolvedBook, log_discount: Floats) -> Floats:
     """Return the amount of each row of `CashFlows`, were rates to follow today's forwards."""
     payments = book.flows.coupon + book.flows.principal
@@ -160,7 +180,7 @@ def projected_redemption(
     if not has_known_rate(table, row):
         coupon = table.floating_row[row]
         amount = forwards.forward_coupon(book.floating, book.par_bonds, coupon, market[0])
-        accrued *= amount / book.floating.weight[coupon]
+        accrued *= amount / book.floating.weight[coupon] if amount else 0.0
     if table.is_make_whole[row]:
         paid_on = day + table.delay_days[row]
         price = make_whole.amount_on_curve(book, bond, paid_on, price + accrued, market) - accrued
