@@ -19,7 +19,7 @@ from rectree.cli._options import grouped
 from rectree.cli._pricing_options import GroupBy, PricingChoice, Scheduler, TotalsOnly, cluster
 from rectree.cli._terminal import progress_bar, say, say_figures, say_table, show_table
 from rectree.io import Report, read_scenarios, recording_notes, results_frame
-from rectree.pricing import Ledger, Settings
+from rectree.pricing import NO_MEANS, Ledger, Settings
 
 _EXAMPLE = Path(__file__).parent / "_example"
 _MOST_SUBTOTALS = 10  # columns
@@ -99,10 +99,14 @@ def _say_totals(ledger: Ledger, group_by: str | None) -> None:
         if "market_value" in totals.sums:
             bonds = f"the priced bonds{in_currency(code, len(by_currency))} that have a face"
             say(f"Totals of {bonds} (sums, and means by market value):")
-            say_figures(totals.as_dict(), leaving=("bonds", "failed"))
+            say_figures(totals.as_dict(), leaving=("bonds", "failed", *totals.hedged))
+            if totals.hedged:
+                say(NO_MEANS)
     if group_by is not None:
         subtotals = totals_columns(ledger, group_by)
         shown = [name for name in subtotals if not _LESSER_TOTALS.match(name)]
         shown.sort(key=lambda name: name.startswith("position_pnl_"))
         say("Subtotals, of which --totals-only writes every row and column:")
         say_table(results_frame({name: subtotals[name] for name in shown[:_MOST_SUBTOTALS]}))
+        if any(totals.hedged for totals in ledger.by_group().values()):
+            say(f"In some groups: {NO_MEANS}")

@@ -3,8 +3,9 @@
 from rectree.pricing._batches import Progress, over_batches
 from rectree.pricing._bond_options import BondOptionValue, price_bond_option
 from rectree.pricing._book import as_book, own_market, price_book, with_projected_accrued
-from rectree.pricing._cash_flows import FLOW_COLUMNS, Periods, Receipts, add_cash_flows, receipts
+from rectree.pricing._cash_flows import FLOW_COLUMNS, Periods, add_cash_flows
 from rectree.pricing._dask import connect
+from rectree.pricing._holding import Holding, holding_of, lapsed_rights
 from rectree.pricing._market import (
     Market,
     Models,
@@ -19,7 +20,14 @@ from rectree.pricing._results import Priced, Results, Valuation, findings_of, re
 from rectree.pricing._scenarios import Scenario
 from rectree.pricing._settings import DEFAULT_TOLERANCE, LATTICES, Settings
 from rectree.pricing._solve import swaptions_on_tree
-from rectree.pricing._totals import Ledger, Totals, currency_codes, for_totals, rows_by_label
+from rectree.pricing._totals import (
+    NO_MEANS,
+    Ledger,
+    Totals,
+    currency_codes,
+    for_totals,
+    rows_by_label,
+)
 from rectree.pricing._valuations import BP
 from rectree.pricing._warnings import note_inputs
 from rectree.pricing._yields import street_figures

@@ -1,18 +1,17 @@
-"""What a batch of bonds pays: by period in the future, or between two dates."""
+"""What a batch of bonds pays, by period in the future."""
 
-import datetime
 import threading
 from typing import NamedTuple
 
 import numpy as np
 
-from rectree._support.arrays import Flags, Floats, Ints
+from rectree._support.arrays import Floats, Ints
 from rectree._support.findings import Code, Findings
 from rectree._support.jit import inline, lean_helper, lean_kernel
 from rectree.bonds import Book, ResolvedBook, Rights, redemption_day, resolve, survival
 from rectree.market import Curve
-from rectree.models import HullWhite, ShortRateModel
-from rectree.pricing._market import Market, parts_of
+from rectree.models import ShortRateModel
+from rectree.pricing._analytics import note_doubtful_values
 from rectree.pricing._rows import batch_of, solve_rows
 from rectree.pricing._settings import Settings
 from rectree.pricing._solve import Batch
@@ -71,16 +70,21 @@ def add_cash_flows(
         is_short = solution.prices.needs_longer_horizon(settings.tolerance)
         for bond in solution.bonds[is_short].tolist():
             findings.warn(bond, _CUT_SHORT)
+        note_doubtful_values(solution, findings)
         solution.pricer.add_exercises(exercises, solution.valuations())
         add_flows(periods, batch, solution.bonds, exercises)
     return findings
 
 
 def add_flows(periods: Periods, batch: Batch, bonds: Ints, exercises: Exercises) -> None:
-    """Add bonds' payments. An amount that is not yet set is taken at today's forward rates."""
+    """Add bonds' payments. An amount that is not yet set is taken at today's forward rates.
+
+    The expected coupon adds the worth of its floor, less that of its cap.
+    """
     with np.errstate(all="ignore"):
         market = batch.dynamics.log_discount, batch.payments() - batch.book.flows.principal
-    _add_bonds(periods, batch.book, bonds, exercises, market)
+        bounds = terms.worth_of_bounds(batch.book, batch.dynamics, batch.volatilities.pieces)
+    _add_bonds(periods, batch.book, bonds, exercises, market, market[1] + bounds)
 
 
 @inline
@@ -99,8 +103,13 @@ def _cut(rights: Rights, book: ResolvedBook, end_days: Ints) -> Rights:
     periods, delays = firsts[rows] + np.arange(len(rows)) - starts[rows], delays[rows]
     first_day = np.maximum(np.append(-1, end_days)[periods] + 1 - delays, whole.first_day)
     last_day = np.minimum(end_days[periods] - delays, whole.last_day)
-    ticks = book.clocks[whole.clock, first_day + delays]
-    ticks -= book.clocks[whole.clock, whole.first_day + delays]
+    return narrowed(whole, book.clocks, first_day, last_day)
+
+
+def narrowed(whole: Rights, clocks: Floats, first_day: Ints, last_day: Ints) -> Rights:
+    """Keep of each stretch the decisions from one day to another."""
+    ticks = clocks[whole.clock, first_day + whole.delay_days]
+    ticks -= clocks[whole.clock, whole.first_day + whole.delay_days]
     return whole._replace(
         first_day=first_day,
         last_day=last_day,
@@ -118,6 +127,7 @@ def _add_bonds(
     bonds: Ints,
     exercises: Exercises,
     market: tuple[Floats, Floats],
+    expected_interest: Floats,
 ) -> None:
     """Go through each bond's payments, and before each through the rights that would cancel it."""
     flows, rights = book.flows, (book.calls, book.puts)
@@ -156,7 +166,7 @@ def _add_bonds(
                 principal = 0.0
             _add(periods, bond, pay_day, _SCHEDULED, (interest, principal, premium))
             share = alive * survival(book, bond, pay_day)
-            paid = share * interest, share * principal, share * premium
+            paid = share * expected_interest[flow], share * principal, share * premium
             _add(periods, bond, pay_day, _EXPECTED, paid)
             face, last_paid_day = face - principal, pay_day
 
@@ -182,41 +192,3 @@ def _add(
     for part in range(3):
         amount = periods.hundreds[bond] * amounts[part]
         periods.sums[periods.owners[bond], period, first_column + part] += amount
-
-
-class Receipts(NamedTuple):
-    """By bond, for 100 of the face outstanding at first."""
-
-    cash: Floats
-    face_left: Floats
-    has_ended: Flags
-    is_projected: Flags  # some of the cash is a coupon that had not been fixed
-    findings: Findings
-
-
-def receipts(book: Book, later_book: Book, market: Market, later: datetime.date) -> Receipts:
-    """Find what is due to one who buys on the market's date, and sells the same rows ``later``."""
-    (resolved, findings), count = resolve(book, market.date, "ignore"), len(book)
-    has_ended = resolve(book, later, "ignore")[1].flags(count, Code.ENDED)
-    flows, at_sale = resolved.flows, resolve(later_book, later, "ignore")[0]
-    owners = np.repeat(np.arange(count), np.diff(flows.offsets))
-    sale_days = (later - market.date).days + at_sale.settlement_day
-    is_paid = has_ended[owners] | (flows.pay_day <= sale_days[owners])
-    # One who sells ex-coupon keeps the next coupon.
-    is_next = ~is_paid & (np.roll(is_paid, 1) | (np.arange(len(owners)) == flows.offsets[owners]))
-    is_owed = is_paid | (is_next & (at_sale.accrued < 0.0)[owners])
-    interest = flows.coupon.copy()
-    for part in parts_of(book, market)[0] if len(resolved.floating.pay_day) else ():
-        batch = Batch(resolved, part.curve, HullWhite(), "alternating")  # only for its forwards
-        is_own = np.isin(owners, part.rows)
-        interest[is_own] = (batch.payments() - flows.principal)[is_own]
-
-    def by_bond(values: np.ndarray) -> Floats:
-        return np.bincount(owners, values, count).astype(np.float64)
-
-    repaid = by_bond(flows.principal * is_paid)
-    is_projected = by_bond(is_owed & (np.abs(interest - flows.coupon) > 1e-9)) > 0
-    face_left = np.where(has_ended, 0.0, 100.0 - repaid)
-    return Receipts(
-        repaid + by_bond(interest * is_owed), face_left, has_ended, is_projected, findings
-    )

@@ -215,7 +215,7 @@ def _fill(
             for scenario, change in zip(settings.scenarios, changes, strict=True):
                 figures[f"pnl_{scenario.name}"] = change
         if "price" in book or "yield" in book:
-            note_vague_spreads(solution, misquoted, findings)
+            note_vague_spreads(solution, quotes, misquoted, findings)
         _store(columns, figures, rows, findings)
 
     if findings.errors:  # some may have failed only after they were solved

@@ -20,6 +20,10 @@ _AVERAGED = (
     "yield_to_worst",
     "modified_duration",
 )
+# A mean weighs by net value. Under this share of the gross value, it says nothing of the book.
+_LEAST_NET_SHARE = 0.5
+NO_MEANS = "Long and short positions nearly cancel, so means by market value are left out."
+_LEAST_YIELD_SLOPE = 10.0  # points for a unit of yield, under which a cent moves it by 10 bp
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,7 @@ class Totals:
     weighted_sums: Mapping[str, float] = field(default_factory=dict)
     weights: Mapping[str, float] = field(default_factory=dict)
     positions: int = 0  # the bonds that are in the sums
+    gross_weights: Mapping[str, float] = field(default_factory=dict)  # longs plus shorts
 
     @classmethod
     def of(cls, columns: Mapping[str, np.ndarray]) -> Self:
@@ -41,7 +46,7 @@ class Totals:
             return cls(*counts)
         market_values = columns["market_value"]
         is_held = ~np.isnan(market_values)
-        sums, weighted_sums, weights = {}, {}, {}
+        sums, weighted_sums, weights, gross_weights = {}, {}, {}, {}
         for name, values in columns.items():
             if name == "market_value" or name.startswith("position_"):
                 sums[name] = float(values[is_held].sum())  # a blank figure blanks its total
@@ -49,7 +54,8 @@ class Totals:
                 known = is_held & ~np.isnan(values)
                 weighted_sums[name] = float((market_values[known] * values[known]).sum())
                 weights[name] = float(market_values[known].sum())
-        return cls(*counts, sums, weighted_sums, weights, int(is_held.sum()))
+                gross_weights[name] = float(np.abs(market_values[known]).sum())
+        return cls(*counts, sums, weighted_sums, weights, int(is_held.sum()), gross_weights)
 
     def __add__(self, other: "Totals") -> "Totals":
         return Totals(
@@ -59,12 +65,20 @@ class Totals:
             _added(self.weighted_sums, other.weighted_sums),
             _added(self.weights, other.weights),
             self.positions + other.positions,
+            _added(self.gross_weights, other.gross_weights),
         )
+
+    @property
+    def hedged(self) -> set[str]:
+        """The columns that have no mean, since their long and short positions nearly cancel."""
+        gross = self.gross_weights.items()
+        return {name for name, each in gross if abs(self.weights[name]) < _LEAST_NET_SHARE * each}
 
     def as_dict(self) -> dict[str, float]:
         """Return the counts, the sums, and the means weighted by market value."""
+        hedged = self.hedged
         means = {
-            name: self.weighted_sums[name] / weight if weight else math.nan
+            name: self.weighted_sums[name] / weight if weight and name not in hedged else math.nan
             for name, weight in self.weights.items()
         }
         return {"bonds": self.bonds, "failed": self.failed, **self.sums, **means}
@@ -110,11 +124,18 @@ class Ledger:
 
 
 def for_totals(columns: Mapping[str, np.ndarray], findings: Findings) -> Mapping[str, np.ndarray]:
-    """Blank each OAS that is warned of as vague, so that it stays out of the mean."""
+    """Blank each OAS that is warned of as vague, so that it stays out of the mean.
+
+    So does its bond's yield, if the price says as little about that.
+    """
     if not findings.warnings or "oas_bp" not in columns:
         return columns
     is_vague = findings.flags(len(columns["oas_bp"]), Code.VAGUE_OAS)
-    return {**columns, "oas_bp": np.where(is_vague, np.nan, columns["oas_bp"])}
+    blanked = {"oas_bp": np.where(is_vague, np.nan, columns["oas_bp"])}
+    if "modified_duration" in columns:
+        is_vague &= columns["modified_duration"] * columns["dirty_price"] < _LEAST_YIELD_SLOPE
+        blanked["yield_to_worst"] = np.where(is_vague, np.nan, columns["yield_to_worst"])
+    return {**columns, **blanked}
 
 
 def currency_codes(cells: np.ndarray, *, is_whole_book: bool = False) -> np.ndarray:

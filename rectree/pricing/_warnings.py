@@ -8,7 +8,8 @@ from rectree._support.arrays import Floats, Ints
 from rectree._support.findings import Code, Finding, Findings
 from rectree.bonds import Book, ResolvedBook, note_doubts, vouches_for_units
 from rectree.market import DAYS_PER_YEAR, Curve
-from rectree.pricing._solve import Batch, Solution
+from rectree.pricing._solve import Batch, Solution, SpreadQuotes, second_spreads
+from rectree.pricing._terms import solver_hooks as terms
 from rectree.pricing._valuations import BP
 
 VAGUE_OAS = "the price says little about it"
@@ -16,6 +17,16 @@ _WRONG_UNIT = "{:.10g} looks to be in the wrong unit"
 
 _CENT = 0.01
 _VAGUE_OAS_BP = 50.0  # for one cent of price
+# A bond whose spread duration is shorter owes a spread that is lower to a few cents of price.
+_SHORT_LIFE_YEARS, _FAR_BELOW_CURVE_BP = 0.5, -200.0
+_ABOVE_REDEMPTION = (
+    f"{VAGUE_OAS}, since it rests on a life of {{:.0f}} days: the price is above what a redemption "
+    "then pays. Check the price, and the terms of the call"
+)
+_TWO_SPREADS = (
+    f"{VAGUE_OAS}, since with a call_cost both {{:,.1f}} and {{:,.1f}} bp give it. The figures are "
+    "those of the first. To choose, give oas_bp"
+)
 # Of a market price to the value of the bond's payments on the curve. A slip is tenfold or more.
 _LOWEST_PRICE_RATIO, _HIGHEST_PRICE_RATIO = 0.03, 2.5
 _HIGHEST_PUT_PRICE = 250.0  # a put can hold a bond far above the value of its payments
@@ -87,13 +98,34 @@ def _doubtful_yields(yields: Floats, batch: Batch, bonds: Ints) -> Iterator[tupl
         yield int(bonds[index]), Code.UNIT.on("yield", cause, yields[index])
 
 
-def note_vague_spreads(solution: Solution, misquoted: set[int], findings: Findings) -> None:
-    """Warn of each solved OAS that a cent would move far, unless its price's unit is the cause."""
-    bonds, dirty = solution.bonds, solution.prices.dirty
-    cent_bp = _CENT / (dirty * np.abs(solution.prices.spread_duration) * BP)
+def note_vague_spreads(
+    solution: Solution, quotes: SpreadQuotes, misquoted: set[int], findings: Findings
+) -> None:
+    """Warn of each solved OAS that its price hardly fixes, unless the price's unit is the cause."""
+    bonds, dirty, years = solution.bonds, solution.prices.dirty, solution.prices.spread_duration
+    cent_bp = _CENT / (dirty * np.abs(years) * BP)
+    is_above = (years < _SHORT_LIFE_YEARS) & (solution.spreads < _FAR_BELOW_CURVE_BP * BP)
+    for index in (is_above & (cent_bp <= _VAGUE_OAS_BP)).nonzero()[0].tolist():
+        if bonds[index] not in misquoted:
+            days = years[index] * DAYS_PER_YEAR
+            findings.warn(bonds[index], Code.VAGUE_OAS.on("oas_bp", _ABOVE_REDEMPTION, days))
+    if solution.pricer.batch.has_adjusted:
+        _note_second_spreads(solution.only(~np.isnan(years)), quotes, findings)
     for index in (cent_bp > _VAGUE_OAS_BP).nonzero()[0].tolist():
         if bonds[index] not in misquoted:
             is_low = dirty[index] < _DISTRESSED_PRICE
             cause = "the price is so low" if is_low else "the bond is about to be redeemed"
             cause = f"{VAGUE_OAS}, since {cause}. One cent moves it by about {{:,.0f}} bp"
             findings.warn(bonds[index], Code.VAGUE_OAS.on("oas_bp", cause, cent_bp[index]))
+
+
+def _note_second_spreads(solved: Solution, quotes: SpreadQuotes, findings: Findings) -> None:
+    rises = terms.greatest_rises(solved.pricer.batch.book)
+    solved = solved.only(rises[solved.bonds] > 0.0)
+    if not len(bonds := solved.bonds):
+        return
+    firsts = quotes.oas_bp(bonds, solved.spreads)
+    seconds = quotes.oas_bp(bonds, second_spreads(solved, rises[bonds]))
+    for index in np.isfinite(seconds).nonzero()[0].tolist():
+        finding = Code.VAGUE_OAS.on("oas_bp", _TWO_SPREADS, firsts[index], seconds[index])
+        findings.warn(bonds[index], finding)

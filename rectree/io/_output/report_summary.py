@@ -110,6 +110,10 @@ class Block(NamedTuple):
         return self.totals.sums["market_value"]
 
     @property
+    def has_hedges(self) -> bool:
+        return any(each.hedged for each in (self.totals, *self.groups.values()))
+
+    @property
     def money_decimals(self) -> int:
         return 0 if abs(self.market_value) >= 1e7 else 2
 

@@ -1,5 +1,5 @@
 """What follows from a solved bond, on any `Pricer`: its risk, scenarios and likely outcomes."""
 
-from rectree.pricing._analytics.prices import model_prices
+from rectree.pricing._analytics.prices import model_prices, note_doubtful_values
 from rectree.pricing._analytics.risk import RISK_COLUMNS, risk_columns
 from rectree.pricing._analytics.scenarios import scenario_changes

@@ -12,11 +12,13 @@ from rectree.pricing._solve import (
     discount_responses,
     key_curves,
 )
+from rectree.pricing._terms import solver_hooks as terms
 from rectree.pricing._valuations import BP, Exercises, fit_markets
 
 KEY_RATE_COLUMNS = tuple(f"krd_{key}" for key in KEY_YEARS)
 # A key's shift begins at the key before it.
 _FIRST_DAYS = DAYS_PER_YEAR * np.array([0.0, *KEY_YEARS.values()][:-1])
+_WIDE_BP = 10.0  # each way, for a price that is rough over a small shift
 
 
 def key_rates_and_exercises(
@@ -42,8 +44,25 @@ def key_rates_and_exercises(
 
 
 def _by_repricing(solution: Solution, kind: str, quotes: SpreadQuotes) -> Floats:
+    durations = np.full((len(solution.bonds), len(KEY_YEARS)), np.nan)
+    is_rough = terms.are_slopes(solution.pricer.batch.book)[solution.bonds]
+    if (is_rough := is_rough & solution.prices.is_exercised).any():
+        rough = solution.only(is_rough)
+        down, up = (_returns(rough, kind, quotes, shift_bp) for shift_bp in (-_WIDE_BP, _WIDE_BP))
+        durations[is_rough] = (down - up) / (2.0 * _WIDE_BP * BP)
+    # Also where a lognormal model cannot fit a curve that is moved so far.
+    if (is_left := np.isnan(durations).any(axis=1)).any():
+        returns = _returns(solution.only(is_left), kind, quotes, KEY_SHIFT_BP)
+        durations[is_left] = -returns / (KEY_SHIFT_BP * BP)
+    return durations
+
+
+def _returns(solution: Solution, kind: str, quotes: SpreadQuotes, shift_bp: float) -> Floats:
+    """Return the relative change of price as each key is moved, by ``[bond, key]``."""
     batch, bonds = solution.pricer.batch, solution.bonds
-    fits = tuple((batch.model, curve) for curve in (batch.curve, *key_curves(batch.curve, kind)))
+    fits = tuple(
+        (batch.model, curve) for curve in (batch.curve, *key_curves(batch.curve, kind, shift_bp))
+    )
     markets, last_days = fit_markets(fits, batch.horizon_days), batch.end_days[bonds][:, None]
     # Par rates are moved at the curve's own tenors, which may lie beyond a bond's last key.
     is_moved = np.insert((last_days > _FIRST_DAYS) | (kind == "par"), 0, True, axis=1)
@@ -55,4 +74,4 @@ def _by_repricing(solution: Solution, kind: str, quotes: SpreadQuotes) -> Floats
     )
     prices = np.where(is_moved, prices, prices[:, :1])
     prices[markets.reach_days < last_days] = np.nan
-    return (1.0 - prices[:, 1:] / prices[:, :1]) / (KEY_SHIFT_BP * BP)
+    return prices[:, 1:] / prices[:, :1] - 1.0

@@ -1,11 +1,23 @@
 """A solved bond's price, split into its bullet and its rights."""
 
+import datetime
+
 import numpy as np
 
 from rectree._support.arrays import Floats
 from rectree._support.findings import Code, Finding, Findings
 from rectree.pricing._solve import Solution
 from rectree.pricing._terms import solver_hooks as terms
+
+# A call that has lapsed matters if the price is about that of the call or more, and no other comes
+# for months; or if the price is well above it, and no other comes for days.
+_NEAR_CALL_POINTS, _MONTHS_DAYS = -0.05, 120
+_ABOVE_CALL_POINTS, _FEW_DAYS = 0.25, 5
+_MAY_BE_CALLED = (
+    "is not given, so the call on {}, which it is too late to announce, is taken as unused. At "
+    "this price it may have been announced. If so, give that date"
+)
+_GAINS_BY_DEFAULT = "{:g}% of face is more than the bond is worth, so a default would be a gain"
 
 
 def model_prices(solution: Solution, tolerance: float, findings: Findings) -> tuple[Floats, Floats]:
@@ -18,7 +30,30 @@ def model_prices(solution: Solution, tolerance: float, findings: Findings) -> tu
         findings.warn(bonds[index], terms.second_price(other_price))
     for bond in bonds.tolist() if pricer.layout.lattice != pricer.batch.lattice else ():
         findings.warn(bond, terms.NEEDS_EVEN_NODES)
+    note_doubtful_values(solution, findings)
     return solution.prices.bullet, solution.option_values()
+
+
+def note_doubtful_values(solution: Solution, findings: Findings) -> None:
+    """Warn of the terms that a bond's value puts in doubt."""
+    batch, bonds, dirty = solution.pricer.batch, solution.bonds, solution.prices.dirty
+    book, calls = batch.book, batch.book.calls
+    for index in book.standing.lapsed_call_day[bonds].nonzero()[0].tolist():
+        bond = bonds[index]
+        day, row = book.standing.lapsed_call_day[bond], calls.offsets[bond]
+        next_day = batch.last_days[bond]
+        if row < calls.offsets[bond + 1]:
+            next_day = calls.first_day[row] + calls.delay_days[row]
+        excess = dirty[index] - book.accrued[bond] - book.standing.lapsed_call_price[bond]
+        least = _NEAR_CALL_POINTS if next_day - day > _MONTHS_DAYS else _ABOVE_CALL_POINTS
+        if excess > least and next_day - day > _FEW_DAYS:
+            date = batch.curve.date + datetime.timedelta(int(day))
+            findings.warn(bond, Code.ASSUMED.on("called_date", _MAY_BE_CALLED, date))
+    if batch.has_adjusted:
+        recoveries = 100.0 * book.frictions.recovery * (book.frictions.default_intensity > 0.0)
+        for bond in bonds[recoveries[bonds] > dirty].tolist():
+            finding = Code.ASSUMED.on("default_recovery", _GAINS_BY_DEFAULT, recoveries[bond])
+            findings.warn(bond, finding)
 
 
 def above_tolerance(error: float, tolerance: float) -> Finding:

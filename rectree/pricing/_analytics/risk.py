@@ -23,6 +23,9 @@ RISK_COLUMNS = (
 )
 
 _SHIFT_BP = 25.0
+# A lognormal model's prices ripple as a kink passes between nodes. Where the two coarse grids'
+# convexity is further than this from that of all three, it is taken from finer ones.
+_CONVEXITY_DOUBT, _CONVEXITY_DOUBT_SHARE = 2.0, 0.012
 _OWN, _DOWN, _UP, _VEGA, _HALF_UP = range(5)  # the markets
 _ONE_SIDED = (
     f"the model cannot fit the curve {_SHIFT_BP:g} bp lower, so it and the convexity are from "
@@ -87,7 +90,9 @@ def _durations(
     market = np.repeat([_DOWN, _UP, _OWN], [count, count, 2 * len(some)])
     market[:count][is_one_sided] = _HALF_UP
     oas_shifts_bp = np.repeat([0.0, -_SHIFT_BP, _SHIFT_BP], [2 * count, len(some), len(some)])
-    prices = solution.reprice(quotes.held(solution.moved(indexes, markets, market), oas_shifts_bp))
+    asked = quotes.held(solution.moved(indexes, markets, market), oas_shifts_bp)
+    prices, quick = solution.reprice(asked)
+    quick_excess = (quick - prices)[: 2 * count].reshape(2, count).sum(axis=0)
     if batch.has_adjusted:
         before = terms.are_past_a_jump(batch.book, bonds, dirty)[indexes]
         jumps = before != terms.are_past_a_jump(batch.book, bonds[indexes], prices)
@@ -99,9 +104,24 @@ def _durations(
 
     duration = np.where(is_one_sided, 3.0 - 4.0 * other + up, 0.5 * (other - up)) / shift
     convexity = np.where(is_one_sided, 4.0 * (1.0 - 2.0 * other + up), other + up - 2.0) / shift**2
+    if batch.dynamics.is_lognormal:
+        doubt = (quick_excess - 2.0 * solution.prices.quick_excess) / (dirty * shift**2)
+        is_rough = np.abs(doubt) > _CONVEXITY_DOUBT + _CONVEXITY_DOUBT_SHARE * np.abs(convexity)
+        if (is_rough := is_rough & ~is_one_sided & pricer.can_refine(bonds)).any():
+            convexity[is_rough] = _finer_convexity(solution.only(is_rough), quotes, markets)
     spread_duration = duration.copy()
     spread_duration[some] = (tight - wide) / (2.0 * shift)
     return duration, convexity, spread_duration
+
+
+def _finer_convexity(solution: Solution, quotes: SpreadQuotes, markets: Markets) -> Floats:
+    pricer, count = solution.pricer, len(solution.bonds)
+    finer = pricer.in_layout(solution.bonds, refinement=2 * pricer.layout.refinement)
+    asked = solution.moved(
+        np.tile(np.arange(count), 3), markets, np.repeat([_OWN, _DOWN, _UP], count)
+    )
+    own, down, up = finer.dirty_prices(quotes.held(asked)).reshape(3, count)
+    return (down + up - 2.0 * own) / (own * (_SHIFT_BP * BP) ** 2)
 
 
 def _vega(solution: Solution, markets: Markets) -> Floats:

@@ -2,6 +2,7 @@
 
 from rectree.pricing._solve.batch import Batch
 from rectree.pricing._solve.oas import SpreadQuotes
+from rectree.pricing._solve.other_spreads import second_spreads
 from rectree.pricing._solve.pricer import Counted, Layout, Pricer
 from rectree.pricing._solve.pricers import pricer_for
 from rectree.pricing._solve.refinement import Solution, solutions

@@ -68,6 +68,11 @@ class Pricer(ABC):
         """
         return self.limits(self._values(asked, self.substeps[:grids])[0], asked.bonds)
 
+    def dirty_and_quick(self, asked: Valuations) -> Floats:
+        """Return `dirty_prices` from all the grids, and from the coarsest two."""
+        values = self._values(asked, self.substeps)[0]
+        return np.array([self.limits(values, asked.bonds), self.limits(values[:, :2], asked.bonds)])
+
     def add_horizon_errors(self, asked: Valuations, prices: Prices) -> None:
         """Widen the estimates of bonds that outlive their rows. A search for an OAS need not."""
         if self.batch.has_adjusted:

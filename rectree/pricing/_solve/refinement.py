@@ -57,17 +57,17 @@ class Solution(NamedTuple):
         return np.where(pricer.has_calls[self.bonds], option, np.minimum(option, 0.0))
 
     def reprice(self, asked: Valuations) -> Floats:
-        """Return dirty prices on the solution's grids, unless a spread needs a call they omit."""
+        """Return `dirty_and_quick` on its own grids, unless a spread needs a call they omit."""
         pricer, batch = self.pricer, self.pricer.batch
         has_value = ~batch.have_no_value(asked)
         needs_calls = pricer.needs_idle_calls(asked.bonds, asked.spreads) & has_value
         if (is_usual := has_value & ~needs_calls).all():
-            return pricer.dirty_prices(asked)
-        prices = np.full(len(has_value), np.nan)
-        prices[is_usual] = pricer.dirty_prices(asked.only(is_usual))
+            return pricer.dirty_and_quick(asked)
+        prices = np.full((2, len(has_value)), np.nan)
+        prices[:, is_usual] = pricer.dirty_and_quick(asked.only(is_usual))
         if len(bonds := np.unique(asked.bonds[needs_calls])):
             whole = pricer_for(batch, bonds, Layout("alternating", Counted.ALL))
-            prices[needs_calls] = whole.dirty_prices(asked.only(needs_calls))
+            prices[:, needs_calls] = whole.dirty_and_quick(asked.only(needs_calls))
         return prices
 
 

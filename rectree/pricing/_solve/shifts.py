@@ -33,8 +33,8 @@ def shifted(
         return None
 
 
-def key_curves(curve: Curve, kind: str) -> list[Curve | None]:
-    return [shifted(curve, kind, KEY_SHIFT_BP, years) for years in KEY_YEARS.values()]
+def key_curves(curve: Curve, kind: str, shift_bp: float = KEY_SHIFT_BP) -> list[Curve | None]:
+    return [shifted(curve, kind, shift_bp, years) for years in KEY_YEARS.values()]
 
 
 def discount_responses(curve: Curve, kind: str, horizon_days: int) -> Floats:

@@ -23,8 +23,9 @@ from rectree.bonds import (
     has_resets,
     of_last_rows,
 )
+from rectree.models import Dynamics, Pieces
 from rectree.pricing._terms import call_cost, default, make_whole, perpetual, registry, tax
-from rectree.pricing._terms.floating import forwards, reset_samples
+from rectree.pricing._terms.floating import expected, forwards, reset_samples
 from rectree.pricing._terms.registry import TermTables
 from rectree.pricing._valuations import Limits, Prices, Valuations, Value
 
@@ -45,7 +46,7 @@ first_targets = call_cost.prices_on_the_way  # to be reached before the search f
 have_no_value, why_no_value = perpetual.are_endless, perpetual.endless
 can_double_horizon = perpetual.can_double_cut_off
 second_price, jump_within = tax.two_prices, tax.jump_within
-are_past_a_jump = tax.is_past_de_minimis
+are_past_a_jump, jump_prices = tax.is_past_de_minimis, tax.thresholds
 
 
 def end_days(book: ResolvedBook, last_days: Ints) -> Ints:
@@ -67,6 +68,16 @@ def are_adjusted(book: ResolvedBook) -> Flags:
     frictions = book.frictions
     sizes = frictions.default_intensity + frictions.call_cost + frictions.discount_tax_rate
     return book.is_perpetual | (sizes > 0.0)
+
+
+def greatest_rises(book: ResolvedBook) -> Floats:
+    """Return the most by which each price can rise as its spread widens, in points."""
+    return book.frictions.call_cost
+
+
+def are_slopes(book: ResolvedBook) -> Flags:
+    """Flag the bonds whose price holds a derivative, and so is rough over a small bump."""
+    return book.frictions.call_cost + book.frictions.discount_tax_rate > 0.0
 
 
 def idle_calls(book: ResolvedBook, last_days: Ints) -> tuple[Ints, Floats]:
@@ -166,6 +177,14 @@ def projected_payments(book: ResolvedBook, log_discount: Floats) -> Floats:
     if len(book.floating.pay_day):
         np.add.at(payments, floating_flow_rows(book), forwards.forward_coupons(book, log_discount))
     return payments
+
+
+def worth_of_bounds(book: ResolvedBook, dynamics: Dynamics, pieces: Pieces) -> Floats:
+    """Return by how much the mean of each row of `CashFlows` exceeds its projected amount."""
+    worth = np.zeros(len(book.flows.pay_day))
+    if len(book.floating.pay_day) and forwards.are_bounded(book).any():
+        np.add.at(worth, floating_flow_rows(book), expected.worth_of_bounds(book, dynamics, pieces))
+    return worth
 
 
 @lean_inline

@@ -56,9 +56,14 @@ def amounts(book: ResolvedBook, bonds: Ints, dirty_prices: Floats) -> Floats:
 
 def is_past_de_minimis(book: ResolvedBook, bonds: Ints, dirty_prices: Floats) -> Flags:
     """Flag the prices that are taxed at the higher of their bond's two rates."""
+    return dirty_prices <= thresholds(book)[bonds]
+
+
+def thresholds(book: ResolvedBook) -> Floats:
+    """Return the dirty prices at which the rate of tax jumps, or -inf."""
     frictions = book.frictions
-    has_jump = frictions.discount_tax_rate[bonds] > frictions.gains_tax_rate[bonds]
-    return has_jump & (dirty_prices <= frictions.de_minimis_price[bonds] + book.accrued[bonds])
+    has_jump = frictions.discount_tax_rate > frictions.gains_tax_rate
+    return np.where(has_jump, frictions.de_minimis_price + book.accrued, -np.inf)
 
 
 def other_prices(book: ResolvedBook, bonds: Ints, quoted: Floats, fresh: Floats) -> Floats:
