@@ -60,6 +60,7 @@ def test_a_call_that_may_have_been_announced_asks_for_called_date():
     assert "called_date" not in before.warning
     assert after.effective_duration == pytest.approx(7.52, abs=0.01)
     assert after.warning.startswith("called_date: is not given, so the call on 2025-07-15")
+    assert "called_date" in priced("inside-notice", "2025-06-16", price=None, oas_bp=50).warning[0]
     assert priced("inside-notice", "2025-06-16", price=97.0).warning[0] == ""
     assert priced("inside-notice", "2025-06-16", called_date=pl.lit("2025-07-15")).warning[0] == ""
 

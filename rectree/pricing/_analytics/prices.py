@@ -9,10 +9,10 @@ from rectree._support.findings import Code, Finding, Findings
 from rectree.pricing._solve import Solution
 from rectree.pricing._terms import solver_hooks as terms
 
-# A call that has lapsed matters if the price is about that of the call or more, and no other comes
-# for months; or if the price is well above it, and no other comes for days.
-_NEAR_CALL_POINTS, _MONTHS_DAYS = -0.05, 120
-_ABOVE_CALL_POINTS, _FEW_DAYS = 0.25, 5
+# A call that has lapsed matters if the bond is worth well more, and no other comes for days. It
+# does too if the bond is quoted as a called one would be, and no other comes for months.
+_ABOVE_CALL_POINTS, _FEW_DAYS = 0.5, 5
+_CALLED_POINTS, _MONTHS_DAYS = (-0.1, 0.3), 120
 _MAY_BE_CALLED = (
     "is not given, so the call on {}, which it is too late to announce, is taken as unused. At "
     "this price it may have been announced. If so, give that date"
@@ -45,8 +45,10 @@ def note_doubtful_values(solution: Solution, findings: Findings) -> None:
         if row < calls.offsets[bond + 1]:
             next_day = calls.first_day[row] + calls.delay_days[row]
         excess = dirty[index] - book.accrued[bond] - book.standing.lapsed_call_price[bond]
-        least = _NEAR_CALL_POINTS if next_day - day > _MONTHS_DAYS else _ABOVE_CALL_POINTS
-        if excess > least and next_day - day > _FEW_DAYS:
+        is_quoted = not np.isnan(solution.prices.spread_duration[index])
+        looks_called = is_quoted and _CALLED_POINTS[0] < excess < _CALLED_POINTS[1]
+        is_dear = excess > _ABOVE_CALL_POINTS and next_day - day > _FEW_DAYS
+        if is_dear or (looks_called and next_day - day > _MONTHS_DAYS):
             date = batch.curve.date + datetime.timedelta(int(day))
             findings.warn(bond, Code.ASSUMED.on("called_date", _MAY_BE_CALLED, date))
     if batch.has_adjusted:
