@@ -39,7 +39,6 @@ from rectree.pricing import (
     note_inputs,
     own_market,
     price_book,
-    with_projected_accrued,
 )
 
 TREE, RANDOM_TREE, LEAST_SQUARES = METHODS = ("tree", "random-tree", "least-squares")
@@ -243,7 +242,6 @@ class Job:
         elif math.isnan(oas_bp):
             oas_bp = np.nan_to_num(book.oas_bp[0])
         dynamics = model.fit(curve, int(resolved.flows.pay_day[-1]))
-        resolved = with_projected_accrued(resolved, dynamics.log_discount)
         name = zlib.crc32(str(book.ids[0]).encode(errors="replace"))
         generator = np.random.default_rng([self.seed, name, METHODS.index(method)])
         bond = SimulatedBond(resolved, 0, float(oas_bp) * BP)

@@ -15,9 +15,6 @@ from rectree.pricing._market import Market, Models, market_of, only_part
 from rectree.pricing._results import Priced
 from rectree.pricing._rows import batch_of, empty_columns, price_rows
 from rectree.pricing._settings import Settings
-from rectree.pricing._terms import solver_hooks as terms
-
-with_projected_accrued = terms.with_projected_accrued  # for a method that makes no `Batch`
 
 
 def as_book(bonds: Any) -> Book:

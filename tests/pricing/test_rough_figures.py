@@ -34,7 +34,7 @@ def test_key_rates_are_smooth_with_a_call_cost_or_a_tax_and_add_up(term, call_ty
 
 
 def test_a_price_with_a_call_cost_gives_back_its_oas_or_says_that_it_has_two():
-    rows = [row for row in books.make_rows(150, 3) if not row["put_type"]]
+    rows = [row for row in books.make_rows(150, 9) if not row["put_type"]]
     given = rectree.price(books.as_book(rows, call_cost=2.0), CURVE)
     quoted = books.as_book(rows, call_cost=2.0, oas_bp=np.nan, price=given.clean_price)
     solved = rectree.price(quoted, CURVE)

@@ -10,7 +10,8 @@ from rectree.pricing._valuations import BP
 
 _OFFSETS = BP * np.append(0.0, 1.6 ** np.arange(18))  # up to 3,000 bp from the first spread
 _ZOOMS, _ZOOM_POINTS, _BISECTIONS = 2, 9, 10
-_LEAST_GAP = 0.002  # points, by which the price must pass its target
+# Points, by which the price must pass its target. A bond that is called tomorrow barely does.
+_LEAST_GAP = 1e-5
 
 # How far the price at some offsets, on so many grids, has moved from the target in its usual
 # direction. There is a second spread wherever that is 0.
