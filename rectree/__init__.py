@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from rectree.bonds import Bond, Book, Schedules
     from rectree.io import check_book, price_file, read_book, read_curve
     from rectree.market import Curve
-    from rectree.models import BlackDermanToy, BlackKarasinski, CoTerminalHullWhite, HullWhite
+    from rectree.models import G2, BlackDermanToy, BlackKarasinski, CoTerminalHullWhite, HullWhite
     from rectree.pricing import (
         BondOptionValue,
         Market,
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 __version__ = "0.3.0.dev0"
 
 __all__ = [
+    "G2",
     "BlackDermanToy",
     "BlackKarasinski",
     "Bond",
@@ -62,7 +63,7 @@ _NAMES_BY_MODULE = {
     "bonds": ("Bond", "Book", "Schedules"),
     "io": ("check_book", "price_file", "read_book", "read_curve"),
     "market": ("Curve",),
-    "models": ("BlackDermanToy", "BlackKarasinski", "CoTerminalHullWhite", "HullWhite"),
+    "models": ("BlackDermanToy", "BlackKarasinski", "CoTerminalHullWhite", "G2", "HullWhite"),
     "pricing": (
         "BondOptionValue",
         "Market",

@@ -56,7 +56,7 @@ def test_no_package_reaches_into_another():
     assert {path: modules for path, modules in found.items() if modules} == {}
 
 
-@pytest.mark.parametrize("folder", ["_tree", "_grid", "_engine", "_solve"])
+@pytest.mark.parametrize("folder", ["_tree", "_grid", "_engine", "_forest", "_solve"])
 def test_the_planner_the_rollback_and_the_solver_name_no_term(folder):
     texts = {path.name: path.read_text("utf-8") for path in ROOT.glob(f"pricing/{folder}/*.py")}
     assert len(texts) > 3
@@ -74,4 +74,4 @@ def test_terms_are_reached_only_through_their_hooks():
         if isinstance(node, ast.ImportFrom) and node.module.startswith("rectree.pricing._terms")
         for alias in node.names
     }
-    assert imported == {"grid_hooks", "engine_hooks", "solver_hooks"}
+    assert imported == {"grid_hooks", "engine_hooks", "forest_hooks", "solver_hooks"}

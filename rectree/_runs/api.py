@@ -70,7 +70,7 @@ def price(
         A ``dask.distributed.Client`` whose workers are to do the pricing.
     lattice : "alternating" or "centred", default "alternating"
         ``"centred"`` is the paper's own tree, and far slower.
-    tolerance : float, default 0.005
+    tolerance : float, default 0.005, or 0.02 under a spline model
         A bond whose error estimate is above this, in price points, gets finer grids.
     threads : int, default every core
         Results do not depend on it.

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from rectree._support.errors import InputError
 from rectree.market import Curve, Tenor
 from rectree.models import (
+    G2,
     BlackDermanToy,
     BlackKarasinski,
     Calibration,
@@ -41,8 +42,8 @@ def calibrate(
     curve
         The curve that both projects and discounts the swaps.
     model
-        The kind of model to fit, with its mean reversion and shift. Its volatility is not read.
-        By default Hull-White, at ``mean_reversion``.
+        The kind of model to fit, with its mean reversion and shift. Its volatility is not read,
+        nor the correlation of `G2`. By default Hull-White, at ``mean_reversion``.
     mean_reversion
         Held fixed, or the first guess if ``fit_mean_reversion``.
     piecewise
@@ -58,7 +59,7 @@ def calibrate(
     swaptions = lay_out(listed, curve, fixed_frequency, fixed_day_count)
     if model is None:
         model = HullWhite(mean_reversion)
-    elif not isinstance(model, HullWhite | BlackKarasinski | BlackDermanToy):
+    elif not isinstance(model, HullWhite | BlackKarasinski | BlackDermanToy | G2):
         raise InputError(f"model must be one such as rectree.BlackKarasinski(0.05), not {model!r}")
     elif mean_reversion != HullWhite.mean_reversion:
         raise InputError("mean_reversion: the model has its own. Give it there")

@@ -7,6 +7,7 @@ from typing import Any
 from rectree._support.arguments import from_keywords
 from rectree.bonds import Book
 from rectree.market import Curve
+from rectree.models import FactorModel, ShortRateModel
 from rectree.pricing import (
     Market,
     Models,
@@ -50,12 +51,19 @@ class Job:
         settings, models = self.settings, self.market.models
         if len(set(models.values())) == 1:
             models = {"": next(iter(models.values()))}
+        lattices = {name: self._describe_lattice(model) for name, model in models.items()}
         return {
             "Valuation date": str(self.curve.date),
             "Curve": self.curve.describe(),
             "Model": describe_each({name: model.describe() for name, model in models.items()}),
-            "Lattice": f"{settings.lattice}, tolerance {settings.tolerance:g}",
+            "Lattice": describe_each(lattices)
+            if len({*lattices.values()}) > 1
+            else lattices.popitem()[1],
             "OAS compounding": settings.oas_compounding,
             **({"Risk shift": settings.risk_shift} if settings.risk else {}),
             **({"Make-whole calls": "ignored"} if settings.make_whole == "ignore" else {}),
         }
+
+    def _describe_lattice(self, model: ShortRateModel) -> str:
+        lattice = "forest" if isinstance(model, FactorModel) else self.settings.lattice
+        return f"{lattice}, tolerance {self.settings.for_model(model).tolerance:g}"

@@ -11,7 +11,7 @@ from rectree._support.atomic import check_writable, is_same_file
 from rectree._support.errors import InputError
 from rectree.cli._curve_options import CurveInput
 from rectree.cli._delivery import emit
-from rectree.cli._model_options import QuoteForm, model_class
+from rectree.cli._model_options import QuoteForm, mean_reversions, model_class
 from rectree.cli._options import field_names, grouped
 from rectree.cli._terminal import say, say_once_written
 from rectree.io import check_destination, quoted
@@ -42,13 +42,14 @@ def calibrate(
         str | None, Option(metavar="FILE", help="Write each quote's fit here, not to the screen.")
     ] = None,
     model: Annotated[
-        str, Option(metavar="NAME", help="hull-white, black-karasinski or bdt.")
+        str, Option(metavar="NAME", help="hull-white, black-karasinski, bdt or g2.")
     ] = HullWhite.name,
     mean_reversion: Annotated[
-        float | None,
+        str | None,
         Option(
-            help="A decimal, held fixed unless it is fitted. Default: 0.03, or 0.05 for "
-            "black-karasinski."
+            metavar="FLOAT[,FLOAT]",
+            help="A decimal, held fixed unless it is fitted. Default: 0.03, 0.05 for "
+            "black-karasinski, or 0.5,0.05 for g2.",
         ),
     ] = None,
     shift: Annotated[
@@ -66,7 +67,8 @@ def calibrate(
 ) -> None:
     """Fit a model to the normal or Black volatilities of at-the-money swaptions."""
     _check_outputs(out, fit_out)
-    template = _template(model, mean_reversion=mean_reversion, shift=shift)
+    speeds = mean_reversions(mean_reversion, model_class(model))
+    template = _template(model, mean_reversion=speeds, shift=shift)
     result = models.calibrate(
         form.read_quotes(quotes),
         curve.read_one(),
@@ -95,9 +97,9 @@ def calibrate(
     say_once_written(wrote if out else "--out model.json saves this model.")
 
 
-def _template(name: str, **parameters: float | None) -> Any:
+def _template(name: str, **parameters: Any) -> Any:
     if (kind := model_class(name)) is None:
-        raise InputError(f"--model: {quoted(name)} is not hull-white, black-karasinski or bdt")
+        raise InputError(f"--model: {quoted(name)} is not hull-white, black-karasinski, bdt or g2")
     given = {field: value for field, value in parameters.items() if value is not None}
     for field in given.keys() - field_names(kind):
         raise InputError(f"--{field.replace('_', '-')} does not apply to {kind.name}")

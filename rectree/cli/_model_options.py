@@ -13,6 +13,7 @@ from rectree.cli._terminal import say
 from rectree.io import quoted, read_swaption_quotes
 from rectree.market import tenor_years
 from rectree.models import (
+    G2,
     BlackDermanToy,
     BlackKarasinski,
     CoTerminalHullWhite,
@@ -23,7 +24,9 @@ from rectree.models import (
 )
 from rectree.pricing import Models, describe_each
 
-_MODELS: dict[str, Any] = {kind.name: kind for kind in (HullWhite, BlackKarasinski, BlackDermanToy)}
+_MODELS: dict[str, Any] = {
+    kind.name: kind for kind in (HullWhite, BlackKarasinski, BlackDermanToy, G2)
+}
 _model_option = functools.partial(panel_option, "Model")
 _quote_option = functools.partial(panel_option, "Swaptions")
 
@@ -66,17 +69,42 @@ def model_class(name: str) -> Any:
     return _MODELS.get("bdt" if name == "black-derman-toy" else name)
 
 
+def mean_reversions(text: str | None, kind: Any) -> float | list[float] | None:
+    if text is None:
+        return None
+    if kind is G2:
+        return [as_number("--mean-reversion", each) for each in text.split(",")]
+    return as_number("--mean-reversion", text)
+
+
+def _from_file(path: str) -> ShortRateModel:
+    """Read a model file, or else spline parameters."""
+    try:
+        return load_model(path)
+    except InputError:
+        from rectree import splines
+
+        if not splines.is_parameter_file(path):
+            raise
+        return splines.load_model(path)
+
+
 @dataclass(frozen=True)
 class ModelChoice(QuoteForm):
     model: Annotated[
         str,
         _model_option(
-            "hull-white (the default), black-karasinski, bdt, or a file from rectree calibrate.",
+            "hull-white (the default), black-karasinski, bdt, g2, or a file from rectree calibrate "
+            "or rectree splines.",
             "NAME|FILE",
         ),
     ] = HullWhite.name
     mean_reversion: Annotated[
-        float | None, _model_option("A decimal. Default: 0.03, or 0.05 for black-karasinski.")
+        str | None,
+        _model_option(
+            "A decimal, or two for g2. Default: 0.03, or 0.05 for black-karasinski.",
+            "FLOAT[,FLOAT]",
+        ),
     ] = None
     volatility: Annotated[
         str | None,
@@ -94,6 +122,7 @@ class ModelChoice(QuoteForm):
     shift: Annotated[
         float | None, _model_option("A decimal: lognormal rates may fall to minus this.")
     ] = None
+    correlation: Annotated[float | None, _model_option("Of the two factors of g2.")] = None
 
     swaptions: Annotated[
         Files,
@@ -119,11 +148,19 @@ class ModelChoice(QuoteForm):
             return f"{model.describe()}, from {self._matrices()[curve_name]}{remark}"
         if (kind := self._kind()) is None:
             return f"{model.describe()}, from {self.model}"
-        names = [name for name in ("mean_reversion", "volatility") if name in field_names(kind)]
+        names = [
+            name
+            for name in ("mean_reversion", "volatility", "correlation")
+            if name in field_names(kind)
+        ]
         defaults = [name for name in names if getattr(self, name) is None]
         if not defaults:
             return model.describe()
-        which = "defaults" if defaults == names else f"default {defaults[0].replace('_', ' ')}"
+        which = (
+            "defaults"
+            if defaults == names
+            else f"default {' and '.join(defaults).replace('_', ' ')}"
+        )
         return f"{model.describe()} ({which}, not a calibration)"
 
     def make(self) -> Models:
@@ -138,6 +175,10 @@ class ModelChoice(QuoteForm):
 
     def _on_swaptions(self) -> Models:
         model, matrices = self._as_given(), self._matrices()
+        if model.name == "splines":
+            raise InputError(
+                "--swaptions does not apply to a spline model, which has its own volatilities"
+            )
         if not isinstance(model, HullWhite):
             raise InputError(
                 f"--swaptions fits hull-white to each bond, and not {model.name}. For that model, "
@@ -166,13 +207,14 @@ class ModelChoice(QuoteForm):
             if kind is None or name not in field_names(kind):
                 owner = kind.name if kind else "a model file, which holds its own parameters"
                 raise InputError(f"--{name.replace('_', '-')} does not apply to {owner}")
-        return load_model(self.model) if kind is None else kind(**given)
+        return _from_file(self.model) if kind is None else kind(**given)
 
     def _kind(self) -> Any:
         return model_class(self.model)
 
     def _given(self) -> dict[str, Any]:
-        given: dict[str, Any] = {"mean_reversion": self.mean_reversion, "shift": self.shift}
+        given: dict[str, Any] = {"shift": self.shift, "correlation": self.correlation}
+        given["mean_reversion"] = mean_reversions(self.mean_reversion, self._kind())
         if self.volatility is not None:
             if self.volatility_times is None and re.fullmatch(r"\d+,\d+", self.volatility):
                 raise InputError(f"--volatility: write {self.volatility} with a decimal point")

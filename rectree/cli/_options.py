@@ -13,6 +13,7 @@ from rectree._support.errors import InputError
 from rectree.cli._config import Config, with_configured_pairs
 from rectree.cli._terminal import closing_words
 from rectree.io import check_distinct, quoted, split_sheet
+from rectree.pricing import DEFAULT_TOLERANCE
 
 # The options that name a file and belong to no group. A group lists its inputs in `paths`.
 _INPUTS = ("scenarios", "quotes")
@@ -44,6 +45,8 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
 
     def with_groups(*, context: Context, config: Config = None, **values: Any) -> None:
         values = with_configured_pairs(context, values)
+        if getattr(context.get_parameter_source("tolerance"), "name", "") == "DEFAULT":
+            values["tolerance"] = DEFAULT_TOLERANCE  # itself, which a model may replace
         gathered = {
             name: group(**{field: values.pop(field) for field in field_names(group)})
             for name, group in groups.items()

@@ -31,9 +31,9 @@ class ValuationChoice:
     lattice: Annotated[
         Literal["alternating", "centred"], Option(help="centred is the paper's tree, and slower.")
     ] = "alternating"
-    tolerance: Annotated[float, Option(help="The error to aim for, in price points.")] = (
-        DEFAULT_TOLERANCE
-    )
+    tolerance: Annotated[
+        float, Option(help="The error to aim for, in price points: 0.02 on splines.")
+    ] = DEFAULT_TOLERANCE
     threads: Annotated[int | None, Option(metavar="N", help="Default: one for each core.")] = None
 
 

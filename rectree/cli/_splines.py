@@ -93,13 +93,13 @@ def splines(
     ] = None,
     method: Annotated[
         Literal["auto", "lattice", "regression", "forest-regression"],
-        Option(help="auto takes the lattice if it fits in memory, and else regression."),
+        Option(help="auto takes the lattice, and regression for a bond that it cannot price."),
     ] = "auto",
     paths: Annotated[int, Option(metavar="N", help="For regression Monte Carlo.")] = 32_768,
     seed: Annotated[int, Option(metavar="N", help="For regression Monte Carlo.")] = 0,
     make_whole: MakeWhole = "price",
 ) -> None:
-    """Price bonds on the paper's forest of spline-coefficient trees, estimated from a history.
+    """Estimate the paper's spline model from a history of curves, and price bonds under it.
 
     Exit status: 0 all priced; 1 some rows failed and the rest were written; 2 nothing was done.
     """
@@ -189,6 +189,6 @@ def _describe_drift(model: "SplineModel") -> None:
     )
     if worst[is_benchmark].max() > _BENCHMARK_TOLERANCE_BP:
         say(
-            "Note: positive coefficients cannot reach the forward curve. Prices take the gap out, "
-            "but a larger --shift may close it"
+            "Note: positive coefficients cannot reach the forward curve. Prices do not use "
+            "this drift, and a larger --shift may close the gap"
         )

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from rectree.models._calibration import Calibration, SwaptionFit
 from rectree.models._files import load_model, save_model
+from rectree.models._g2 import G2
 from rectree.models._hull_white import HullWhite
 from rectree.models._lognormal import BlackDermanToy, BlackKarasinski
 from rectree.models._per_bond import CoTerminalHullWhite
@@ -28,6 +29,7 @@ from rectree.models._dynamics import (
     zero_bond_error,
     zero_price,
 )
+from rectree.models._factors import FactorModel, Factors, Shocks, factor_loading, fill_variance
 from rectree.models._matrix import Expiries, read_matrix
 from rectree.models._model import MIN_VOLATILITY, ShortRateModel, shared_horizon
 from rectree.models._per_bond import UNIT_VOLATILITY, PerBondHullWhite
@@ -47,6 +49,7 @@ if TYPE_CHECKING:
     from rectree._runs.calibration import calibrate
 
 __all__ = [
+    "G2",
     "BlackDermanToy",
     "BlackKarasinski",
     "BlackQuote",

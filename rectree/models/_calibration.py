@@ -1,5 +1,6 @@
 """A model's parameters from at-the-money swaption volatilities."""
 
+import contextlib
 import datetime
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,12 +14,13 @@ from rectree._support.arrays import Flags, Floats
 from rectree._support.errors import InputError
 from rectree._support.limits import MAX_MEAN_REVERSION, MAX_VOLATILITY_PIECES, MIN_MEAN_REVERSION
 from rectree.market import DAYS_PER_YEAR, Tenor, tenor_years
+from rectree.models._g2 import G2, g2_prices
 from rectree.models._hull_white import HullWhite
 from rectree.models._lognormal import BlackDermanToy
 from rectree.models._model import ShortRateModel
 from rectree.models._quotes import BlackQuote, Quote
 from rectree.models._swaptions import Swaptions, hull_white_prices, normal_quotes_bp
-from rectree.models._unknowns import Unknowns, unknowns_of
+from rectree.models._unknowns import TwoFactors, Unknowns, unknowns_of
 
 # Gives prices and their error estimates by [model, swaption], all on the grids of the first model.
 TreePricer = Callable[[Swaptions, Sequence[ShortRateModel]], tuple[Floats, Floats]]
@@ -28,6 +30,8 @@ _ROUGH_PRICE = 0.005  # the tree's error estimate, as a share of the price
 _POOR_FIT = 0.1  # as a share of the quote
 # Calendar tenors fall a few days from whole years of model time.
 _SAME_EXPIRY = 0.002
+# Where the searches for two factors begin.
+_OTHER_SPEEDS, _FIRST_CORRELATIONS = ((1.2, 0.1), (0.15, 0.01)), (-0.8, 0.2)
 
 
 @dataclass(frozen=True)
@@ -87,23 +91,59 @@ def fit_to_swaptions(
     """Fit a model like ``template``: in closed form if it has one, or else on the tree."""
     quoted_bp, per_bp = normal_quotes_bp(quotes, swaptions), swaptions.price_per_bp
     weights = np.array([quote.weight for quote in quotes])
-    unknowns = _unknowns(template, swaptions, quoted_bp, weights > 0.0, freedom)
     scales = np.sqrt(weights / weights.max())
 
     def misses(prices: Floats) -> Floats:
         return scales * (prices / per_bp - quoted_bp)
 
-    if isinstance(template, HullWhite):
-        model = _solve(unknowns, lambda model: misses(hull_white_prices(swaptions, model)))
-        prices, errors = hull_white_prices(swaptions, model), np.zeros(len(quotes))
+    errors = np.zeros(len(quotes))
+    if isinstance(template, G2):
+        starts = _two_factor_starts(template, quoted_bp[weights > 0.0], freedom)
+        model = _best(starts, lambda model: misses(g2_prices(swaptions, model)))
+        prices, limits = g2_prices(swaptions, model), starts[0].limits_met(model)
     else:
-        model = _solve_on_tree(unknowns, lambda models: misses(on_tree(swaptions, models)[0]))
-        (prices,), (errors,) = on_tree(swaptions, [model])
+        unknowns = _unknowns(template, swaptions, quoted_bp, weights > 0.0, freedom)
+        if isinstance(template, HullWhite):
+            model = _solve(unknowns, lambda model: misses(hull_white_prices(swaptions, model)))
+            prices = hull_white_prices(swaptions, model)
+        else:
+            model = _solve_on_tree(unknowns, lambda models: misses(on_tree(swaptions, models)[0]))
+            (prices,), (errors,) = on_tree(swaptions, [model])
+        limits = _limits_met(model, unknowns, freedom.fit_mean_reversion)
     columns = (100.0 * swaptions.strike, prices / per_bp, quoted_bp * per_bp, prices)
     rows = zip(quotes, np.transpose(columns).tolist(), strict=True)
     fits = tuple(SwaptionFit(quote, *figures) for quote, figures in rows)
-    warnings = *_limits_met(model, unknowns, freedom.fit_mean_reversion), *_doubts(fits, errors)
+    warnings = *limits, *_doubts(fits, errors)
     return Calibration(model, swaptions.curve.date, fits, warnings)
+
+
+def _two_factor_starts(template: G2, quoted_bp: Floats, freedom: Freedom) -> list[TwoFactors]:
+    if freedom.piecewise or freedom.volatility_times:
+        raise InputError("g2 has constant volatilities, so they cannot be piecewise")
+    speeds = [template.mean_reversion, *(_OTHER_SPEEDS if freedom.fit_mean_reversion else ())]
+    guess = 1e-4 * float(np.median(quoted_bp))
+    starts = [
+        TwoFactors(G2(each, correlation=correlation), guess, freedom.fit_mean_reversion)
+        for each in speeds
+        for correlation in _FIRST_CORRELATIONS
+    ]
+    if len(quoted_bp) < len(starts[0].rows):
+        raise InputError(
+            f"{len(quoted_bp)} quotes cannot determine {len(starts[0].rows)} parameters of g2. "
+            "Add swaptions of other expiries and tenors"
+        )
+    return starts
+
+
+def _best(starts: Sequence[Unknowns], misses: Callable[[Any], Floats]) -> Any:
+    """Fit from each start, since two factors have several local minima."""
+    found = []
+    for unknowns in starts:
+        with contextlib.suppress(InputError):
+            found.append(_solve(unknowns, misses, ftol=1e-8))
+    if not found:
+        raise InputError("the calibration did not converge. Fix the mean reversions")
+    return min(found, key=lambda model: np.sum(misses(model) ** 2))
 
 
 def _unknowns(

@@ -8,6 +8,7 @@ from typing import Any
 from rectree._support.errors import InputError
 from rectree._support.versioned_json import VersionedJson
 from rectree.models._calibration import Calibration
+from rectree.models._g2 import G2
 from rectree.models._hull_white import HullWhite
 from rectree.models._lognormal import BlackDermanToy, BlackKarasinski
 from rectree.models._model import ShortRateModel
@@ -18,7 +19,9 @@ _FORMAT = VersionedJson(
     description="a rectree model file",
     remedy="Write it again with rectree calibrate --out, or with rectree.models.save_model",
 )
-_MODELS: dict[str, Any] = {kind.name: kind for kind in (HullWhite, BlackKarasinski, BlackDermanToy)}
+_MODELS: dict[str, Any] = {
+    kind.name: kind for kind in (HullWhite, BlackKarasinski, BlackDermanToy, G2)
+}
 
 
 def save_model(model: ShortRateModel | Calibration, path: str | os.PathLike[str]) -> None:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rectree._support.integrals import exponential_integral
 from rectree._support.limits import MAX_NORMAL_VOLATILITY
 from rectree.market import Curve
 from rectree.models._dynamics import Dynamics
 from rectree.models._model import (
     ShortRateModel,
     checked_mean_reversion,
+    loading_table,
     stepwise_variance,
     table_days,
     table_years,
@@ -57,9 +57,7 @@ class HullWhite(ShortRateModel):
 @functools.lru_cache(maxsize=32)
 def _tabulate(model: HullWhite, curve: Curve, days: int) -> Dynamics:
     reversion, years = model.mean_reversion, table_years(days)
-    decay = np.exp(-reversion * years)
-    # Only differences of the loading matter. This constant keeps them precise at long times.
-    loading = -decay / reversion if reversion > 0.01 else exponential_integral(-reversion, years)
+    decay, loading = np.exp(-reversion * years), loading_table(reversion, years)
     variance = stepwise_variance(model, reversion, years)
     daily_drift = 0.5 * (variance[1:] + variance[:-1]) * np.diff(loading)
     return Dynamics(

@@ -24,10 +24,12 @@ _SLACK_DAYS = 8
 
 
 class ShortRateModel(ABC):
-    """A one-factor model of the short rate. Subclasses are frozen, hashable dataclasses."""
+    """A model of the short rate. Subclasses are frozen, hashable dataclasses."""
 
     name: ClassVar[str]
     vega_unit: ClassVar[float]  # the rise in volatility for which vega is quoted
+    follows_curve: ClassVar[bool] = False  # whether its volatilities do, to the curve's far end
+    default_tolerance: ClassVar[float | None] = None  # in points, if not the usual one
     volatility: float | Sequence[float]
     volatility_times: Sequence[float]
 
@@ -63,12 +65,12 @@ class ShortRateModel(ABC):
         return self.fit(curve, horizon_days), horizon_days
 
     def _volatilities(self) -> tuple[float, ...]:
-        return _as_numbers("volatility", self.volatility)
+        return as_numbers("volatility", self.volatility)
 
     def _settle_volatility(self, highest: float, example: str, times_fewer: int) -> None:
         """Check the volatility curve, and store it in hashable form."""
         volatilities = self._volatilities()
-        times = _as_numbers("volatility_times", self.volatility_times)
+        times = as_numbers("volatility_times", self.volatility_times)
         for value in volatilities:
             if value < 0.0:
                 raise InputError(f"volatility {value:g} is negative")
@@ -118,6 +120,13 @@ def table_years(days: int) -> Floats:
     return np.arange(days + 1) / DAYS_PER_YEAR
 
 
+def loading_table(mean_reversion: float, years: Floats) -> Floats:
+    """Return ``∫ exp(-at) dt``. Only differences matter, and its constant keeps them precise."""
+    if mean_reversion > 0.01:
+        return -np.exp(-mean_reversion * years) / mean_reversion
+    return exponential_integral(-mean_reversion, years)
+
+
 def stepwise_variance(model: ShortRateModel, mean_reversion: float, years: Floats) -> Floats:
     """Return ``∫ σ(t)²·exp(2at) dt`` for a piecewise-constant volatility."""
     variance = np.zeros(len(years))
@@ -130,5 +139,5 @@ def stepwise_variance(model: ShortRateModel, mean_reversion: float, years: Float
     return variance
 
 
-def _as_numbers(field: str, values: Any) -> tuple[float, ...]:
+def as_numbers(field: str, values: Any) -> tuple[float, ...]:
     return tuple(as_number(field, value) for value in (values if np.ndim(values) else [values]))

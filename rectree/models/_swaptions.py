@@ -96,14 +96,7 @@ def _normal_bp(quote: Quote, strike: float, years: float) -> float:
 
 
 def hull_white_prices(swaptions: Swaptions, model: HullWhite) -> Floats:
-    """Return prices per 100 of notional, by Jamshidian's decomposition.
-
-    Under the forward measure to expiry, each payment is worth its forward value times
-    ``exp(-s·z - s²/2)``, with its own ``s`` and one standard normal ``z``. The receiver exercises
-    below the ``z`` at which they add up to 1. At the money, the payer has the same price.
-    """
-    from scipy.special import ndtr
-
+    """Return prices per 100 of notional."""
     reversion, expiry_years = model.mean_reversion, swaptions.expiry_years
     order = np.argsort(expiry_years)
     variance = np.empty(len(order))
@@ -112,9 +105,20 @@ def hull_white_prices(swaptions: Swaptions, model: HullWhite) -> Floats:
     deviations = rate_deviation[:, None] * exponential_integral(
         -reversion, swaptions.years_after_expiry
     )
-    boundary = _exercise_boundary(swaptions.forward_values, deviations)
-    received = (swaptions.forward_values * ndtr(boundary[:, None] + deviations)).sum(axis=1)
-    return 100.0 * swaptions.expiry_discount * (received - ndtr(boundary))
+    return 100.0 * swaptions.expiry_discount * receiver_values(swaptions.forward_values, deviations)
+
+
+def receiver_values(forward_values: Floats, deviations: Floats) -> Floats:
+    """Value the right to pay 1 for payments by ``[swaption, payment]``, as Jamshidian does.
+
+    Under the forward measure to expiry, each payment is worth its forward value times
+    ``exp(-s·z - s²/2)``, with its own ``s`` and one standard normal ``z``. The receiver exercises
+    below the ``z`` at which they add up to 1. At the money, the payer has the same price.
+    """
+    from scipy.special import ndtr
+
+    boundary = _exercise_boundary(forward_values, deviations)
+    return (forward_values * ndtr(boundary[:, None] + deviations)).sum(axis=1) - ndtr(boundary)
 
 
 def _exercise_boundary(forward_values: Floats, deviations: Floats) -> Floats:

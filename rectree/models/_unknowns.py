@@ -1,7 +1,7 @@
 """A model's parameters as the bounded unknowns of a least-squares fit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from rectree._support.limits import (
     MAX_NORMAL_VOLATILITY,
     MIN_MEAN_REVERSION,
 )
+from rectree.models._g2 import G2
 from rectree.models._hull_white import HullWhite
 from rectree.models._lognormal import BlackDermanToy
 from rectree.models._swaptions import LEAST_VOLATILITY
@@ -26,7 +27,7 @@ class Unknowns(ABC):
 
     def __init__(self, template: Any, times: Sequence[float]) -> None:
         self._template, self._times = template, times
-        is_normal = isinstance(template, HullWhite)
+        is_normal = isinstance(template, HullWhite | G2)
         self.unit = 0.01 if is_normal else 0.2
         self.least = LEAST_VOLATILITY * (self.unit / 0.01)
         self.highest = MAX_NORMAL_VOLATILITY if is_normal else MAX_LOGNORMAL_VOLATILITY
@@ -76,6 +77,37 @@ class _Slopes(Unknowns):
 
     def model_at(self, point: Floats) -> Any:
         return self._model(np.exp(np.cumsum(point)))
+
+
+class TwoFactors(Unknowns):
+    """The volatilities and the correlation of G2++, and perhaps its mean reversions."""
+
+    def __init__(self, template: G2, guess: float, fit_mean_reversion: bool) -> None:
+        super().__init__(template, ())
+        volatility = (
+            min(max(guess, 2.0 * self.least), 0.5 * self.highest),
+            self.least,
+            self.highest,
+        )
+        self.rows = [volatility, volatility, (template.correlation, -1.0, 1.0)]
+        for speed in template.mean_reversion if fit_mean_reversion else ():
+            self.rows.append((speed, MIN_MEAN_REVERSION, MAX_MEAN_REVERSION))
+
+    def model_at(self, point: Floats) -> G2:
+        values = point.tolist()
+        return G2(values[3:] or self._template.mean_reversion, values[:2], values[2])
+
+    def limits_met(self, model: G2) -> Iterator[str]:
+        names = ("a volatility",) * 2 + ("the correlation",) + ("a mean reversion",) * 2
+        values = *model.volatility, model.correlation, *model.mean_reversion
+        for name, value, (_, lowest, highest) in zip(names, values, self.rows, strict=False):
+            if min(value - lowest, highest - value) < 5e-4 * (highest - lowest):
+                yield (
+                    f"{name} stopped at its limit, at {value:.3g}, so these quotes do not "
+                    "determine two factors well. Try other mean reversions, or hull-white"
+                )
+        if len(self.rows) > 3 and min(model.mean_reversion) < -1e-4:
+            yield "a mean reversion is negative. Consider fixing them"
 
 
 def unknowns_of(

@@ -12,11 +12,11 @@ import numpy as np
 
 from rectree._support.arguments import whole_number
 from rectree._support.errors import InputError, finding_in, raise_first
-from rectree._support.findings import Finding, Findings, in_words
+from rectree._support.findings import Code, Finding, Findings, in_words
 from rectree._support.limits import MAX_SIMULATED_PATHS
 from rectree.bonds import Bond, Book, has_market_quote, resolve
 from rectree.market import Curve
-from rectree.models import Dynamics, ShortRateModel
+from rectree.models import Dynamics, FactorModel, ShortRateModel
 from rectree.montecarlo._decisions import SimulatedBond
 from rectree.montecarlo._estimates import Estimate, RandomTreeEstimate
 from rectree.montecarlo._least_squares import DEFAULT_PATHS, LEAST_PATHS, least_squares_estimate
@@ -234,6 +234,11 @@ class Job:
         resolved, findings = resolve(book, self.curve.date, self.settings.make_whole)
         raise_first(findings)
         curve, model = own_market(book, resolved, market_of(self.curve, self.model), findings)
+        if isinstance(model, FactorModel):
+            cause = (
+                "this method takes one factor. Check a spline model with rectree splines --method"
+            )
+            raise InputError(Code.NOT_MODELLED.on("model", cause))
         note_inputs(book, resolved, curve, findings)
         warnings = findings.warnings.get(0, [])
         if math.isnan(oas_bp) and has_market_quote(book)[0]:

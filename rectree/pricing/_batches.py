@@ -89,6 +89,7 @@ def _worked(
     work: Work[Done], settings: Settings, batch: Part, book: Book, by_row: ByRow, cancelled: Event
 ) -> tuple[Done, Findings]:
     book, by_row = _rows_of(batch, book, by_row)
+    settings = settings.for_model(batch.model)
     try:
         return work(book, batch.curve, batch.model, settings, cancelled, *by_row)
     except InputError as error:

@@ -14,7 +14,7 @@ from rectree._support.errors import InputError, raise_first
 from rectree._support.findings import Code, Finding, Findings
 from rectree.bonds import Book, unread
 from rectree.market import Curve
-from rectree.models import HullWhite, PerBondHullWhite, ShortRateModel
+from rectree.models import FactorModel, HullWhite, PerBondHullWhite, ShortRateModel
 
 Models = ShortRateModel | Mapping[str, ShortRateModel]
 
@@ -153,6 +153,9 @@ def _by_volatility(book: Book, part: Part) -> Iterator[Part]:
     rows, volatilities = part.rows[is_own], volatilities[is_own]
     if isinstance(model, HullWhite | PerBondHullWhite):
         yield part._replace(rows=rows, model=PerBondHullWhite(model.mean_reversion))
+        return
+    if isinstance(model, FactorModel):  # it takes none, and these rows will say so
+        yield part._replace(rows=rows)
         return
     order = volatilities.argsort(kind="stable")
     values, starts = np.unique(volatilities[order], return_index=True)

@@ -50,6 +50,7 @@ class Outlook:
 def outlook_of(book: Book, market: Curve | Market, models: Models, settings: Settings) -> Outlook:
     """Describe the one bond of ``book``."""
     _, curve, model, _ = only_part(book, market_of(market, models))
+    settings = settings.for_model(model)
     resolved, findings = resolve(book, curve.date, settings.make_whole)
     raise_first(findings)
     batch = batch_of(book, resolved, curve, model, settings.lattice)

@@ -10,7 +10,7 @@ from rectree._support.findings import Code, Findings
 from rectree._support.limits import MAX_MATURITY_YEARS, MAX_PRICE
 from rectree.bonds import Book, ResolvedBook, has_market_quote, resolve, with_columns
 from rectree.market import Curve
-from rectree.models import ShortRateModel
+from rectree.models import FactorModel, ShortRateModel
 from rectree.pricing._analytics import RISK_COLUMNS, model_prices, risk_columns, scenario_changes
 from rectree.pricing._settings import COMPOUNDINGS_A_YEAR, Settings
 from rectree.pricing._solve import Batch, Solution, SpreadQuotes, solutions
@@ -104,6 +104,7 @@ def batch_of(
 ) -> Batch:
     """Make the batch of rows of one `Part`: all of them have a volatility, or none has."""
     is_own = "model_volatility" in book and not np.isnan(book.model_volatility).all()
+    is_own &= not isinstance(model, FactorModel)
     return Batch(
         resolved, curve, model, lattice, cancelled, book.model_volatility if is_own else None
     )

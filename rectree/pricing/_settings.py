@@ -3,18 +3,25 @@
 import numbers
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rectree._support.errors import InputError, as_number
 from rectree._support.limits import MAX_THREADS, MAX_TOLERANCE, MIN_TOLERANCE
+from rectree.models import ShortRateModel
 from rectree.pricing._scenarios import Scenario, check_count
 
 LATTICES = ("alternating", "centred")
 RISK_SHIFTS = ("zero", "par")
 MAKE_WHOLES = ("price", "ignore")
 COMPOUNDINGS_A_YEAR = {"continuous": 0, "semiannual": 2, "annual": 1}
-DEFAULT_TOLERANCE = 0.005
+
+
+class _Unstated(float):
+    """A tolerance that the caller left open, and that a model may therefore replace."""
+
+
+DEFAULT_TOLERANCE: float = _Unstated(0.005)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +51,11 @@ class Settings:
                 f"threads must be a whole number from 1 to {MAX_THREADS}, not {self.threads!r}"
             )
 
+    def for_model(self, model: ShortRateModel) -> "Settings":
+        if isinstance(self.tolerance, _Unstated) and model.default_tolerance:
+            return replace(self, tolerance=model.default_tolerance)
+        return self
+
 
 def _check_choice(field: str, value: str, choices: tuple[str, ...]) -> None:
     if value not in choices:
@@ -51,7 +63,9 @@ def _check_choice(field: str, value: str, choices: tuple[str, ...]) -> None:
 
 
 def _checked_tolerance(value: float | None) -> float:
-    tolerance = DEFAULT_TOLERANCE if value is None else as_number("tolerance", value)
+    if value is None or isinstance(value, _Unstated):
+        return DEFAULT_TOLERANCE
+    tolerance = as_number("tolerance", value)
     if not MIN_TOLERANCE <= tolerance <= MAX_TOLERANCE:
         raise InputError(
             f"tolerance {tolerance:g} must lie from {MIN_TOLERANCE:g} to {MAX_TOLERANCE:g}. "

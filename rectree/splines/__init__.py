@@ -10,7 +10,7 @@ from rectree.splines._scenarios import CurvePaths, simulate
 
 # isort: split
 # For rectree's other packages. Only `__all__` is public.
-from rectree.splines._files import EXAMPLE_BOOK
+from rectree.splines._files import EXAMPLE_BOOK, is_parameter_file
 
 __all__ = [
     "CurvePaths",

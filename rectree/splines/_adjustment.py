@@ -12,8 +12,8 @@ import numpy as np
 
 from rectree._support.arrays import Floats
 from rectree._support.errors import InputError
+from rectree._support.matrices import combine, dots
 from rectree.splines._basis import basis, benchmark_tenors, bounded_fit
-from rectree.splines._matrices import combine, dots
 from rectree.splines._model import SplineModel, forward_yields, starting_logs
 
 _MAX_ITERATIONS = 40

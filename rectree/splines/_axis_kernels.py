@@ -47,22 +47,17 @@ def fill_transitions(tree: CentredTree, axis: Axis, work: Floats, transitions: F
 
 
 @lean_kernel
-def slide(values: Floats, moves: Floats, is_forward: bool, weights: Floats, slid: Floats) -> None:
-    """Add to ``slid[line, point, :]`` the ``values`` that lie ``moves[line]`` points further on.
-
-    Going forward it does the transpose, which carries masses along.
-    """
-    lines, points, depth = values.shape
+def slide(masses: Floats, moves: Floats, weights: Floats, slid: Floats) -> None:
+    """Carry ``masses[line, point, :]`` on by ``moves[line]`` points, and add them to ``slid``."""
+    lines, points, depth = masses.shape
     for line in range(lines):
         first = _fill_stencil(moves[line], weights)
         for point in range(points):
             for tap in range(STENCIL):
-                source, target = min(max(point + first + tap, 0), points - 1), point
-                if is_forward:
-                    source, target = target, source
+                target = min(max(point + first + tap, 0), points - 1)
                 weight = weights[tap]
                 for index in range(depth):
-                    slid[line, target, index] += weight * values[line, source, index]
+                    slid[line, target, index] += weight * masses[line, point, index]
 
 
 @lean_inline

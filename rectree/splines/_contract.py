@@ -6,30 +6,21 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rectree._support.arrays import Floats, Ints
 from rectree._support.errors import InputError
-from rectree._support.jit import lean_kernel
 from rectree.bonds import (
+    FloatingCoupons,
     ResolvedBook,
     Rights,
-    call_bound,
     exercised_value,
     redemption_amount,
     redemption_day,
 )
 from rectree.market import DAYS_PER_YEAR, Curve
-from rectree.splines._adjustment import Adjusted
-from rectree.splines._basis import basis
-from rectree.splines._matrices import combine
 
-Singles = NDArray[np.float32]
-
-# Levels lie evenly in √years, this far apart. They are closer where every day is a decision.
-DATED_SPACING = 0.25
+# Where every day is a decision, those that are simulated lie evenly in √years, this far apart.
 _DAILY_SPACING = 0.1
-_PAYMENTS_AT_ONCE = 16
 
 
 class Exchange(NamedTuple):
@@ -43,16 +34,6 @@ class Decision(NamedTuple):
     day: int
     call: Exchange | None
     put: Exchange | None
-
-
-class Gains(NamedTuple):
-    """In each state, what the issuer gains by a call, and what it gains if the holder puts.
-
-    A gain is the bullet's value less the bound on the holder's, so the call's is never the greater.
-    """
-
-    call: Singles | None
-    put: Singles | None
 
 
 @dataclass(frozen=True)
@@ -81,15 +62,19 @@ class Contract:
         return self.has_calls or self._has(self.book.puts)
 
     @property
+    def floats(self) -> bool:
+        return self._has(self.book.floating)
+
+    @property
     def is_daily(self) -> bool:
         return any(
             rights.last_day[row] > rights.first_day[row] for rights, row in self._stretches()
         )
 
     def decisions(self, refinement: int) -> list[Decision]:
-        """List the levels from today to the last decision. ``refinement`` splits their steps."""
+        """List the decisions after today. ``refinement`` splits the steps of a daily right."""
         payments = self.payments()
-        return [
+        decisions = [
             Decision(
                 day,
                 self._exchange(self.book.calls, day, payments),
@@ -97,6 +82,7 @@ class Contract:
             )
             for day in self._level_days(refinement)
         ]
+        return [each for each in decisions if each.call is not None or each.put is not None]
 
     def decided_today(self, continuation: float) -> float:
         """Return the options' value to the issuer, who may give notice of a call at once."""
@@ -120,8 +106,8 @@ class Contract:
             )
         return bounded
 
-    def _has(self, rights: Rights) -> bool:
-        return bool(rights.offsets[self.bond + 1] > rights.offsets[self.bond])
+    def _has(self, table: Rights | FloatingCoupons) -> bool:
+        return bool(table.offsets[self.bond + 1] > table.offsets[self.bond])
 
     def _level_days(self, refinement: int) -> list[int]:
         events = {0}
@@ -134,10 +120,11 @@ class Contract:
             is_open = any(
                 self._row_on(rights, early + 1) >= 0 for rights in (self.book.calls, self.book.puts)
             )
-            spacing = _DAILY_SPACING if is_open else DATED_SPACING
-            inner = between(early / DAYS_PER_YEAR, late / DAYS_PER_YEAR, spacing, refinement)
+            if not is_open:
+                continue
+            inner = between(early / DAYS_PER_YEAR, late / DAYS_PER_YEAR, _DAILY_SPACING, refinement)
             days.update(np.rint(inner * DAYS_PER_YEAR).astype(int).tolist())
-        return sorted(days) if len(days) > 1 else [0, 1]  # the methods need a step
+        return sorted(days - {0})
 
     def _stretches(self) -> list[tuple[Rights, int]]:
         return [
@@ -179,47 +166,3 @@ def between(early: float, late: float, spacing: float, refinement: int = 1) -> F
     """Return the times strictly between two, evenly spread in √years and within ``spacing``."""
     steps = refinement * math.ceil((math.sqrt(late) - math.sqrt(early)) / spacing)
     return np.linspace(math.sqrt(early), math.sqrt(late), steps + 1)[1:-1] ** 2
-
-
-def gains_of(decision: Decision, level: Adjusted) -> Gains:
-    call, put = (
-        None if exchange is None else _worth(exchange, decision.day, level)
-        for exchange in (decision.call, decision.put)
-    )
-    if call is not None and put is not None:
-        _settle_conflicts(call, put)
-    return Gains(call, put)
-
-
-@lean_kernel
-def _settle_conflicts(call_gains: Singles, put_gains: Singles) -> None:
-    """Cut what a call gains in the states where the holder would answer it with a put."""
-    for state in range(len(call_gains)):
-        call_gains[state] = -call_bound(-call_gains[state], -put_gains[state])
-
-
-def exercised(continuation: Floats, gains: Gains) -> Floats:
-    """Return the options' value to the issuer once both sides have decided."""
-    if gains.call is None and gains.put is None:
-        return continuation
-    return np.clip(continuation, gains.call, gains.put)
-
-
-def _worth(exchange: Exchange, day: int, level: Adjusted) -> Singles:
-    """Value each payment on each state's own spline, in today's money.
-
-    A payment's values are scaled so that their weighted mean is its present value. That takes out
-    what the drift leaves between the benchmark tenors, and the spline's error against the curve.
-    These exponentials are most of a price's cost, and single precision quarters it.
-    """
-    tenors = (exchange.pay_days - day) / DAYS_PER_YEAR
-    exposures = tenors[:, None] * basis(tenors, len(level.medians))
-    coefficients, weights = level.coefficients.astype(np.float32), level.weights.astype(np.float32)
-    worth = np.zeros(len(weights), np.float32)
-    for start in range(0, len(tenors), _PAYMENTS_AT_ONCE):
-        block = slice(start, start + _PAYMENTS_AT_ONCE)
-        zeros = combine(-exposures[block], coefficients)
-        np.exp(zeros, out=zeros)
-        means = np.array([np.sum(zero * weights) for zero in zeros])
-        worth += combine((exchange.present_values[block] / means)[None], zeros)[0]
-    return worth

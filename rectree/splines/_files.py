@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import json
 import os
 from pathlib import Path
 from typing import Any
@@ -52,6 +53,14 @@ def load_model(path: str | os.PathLike[str]) -> SplineModel:
         raise _FORMAT.damaged(path, f"it lacks {error}") from None
     except (TypeError, ValueError, OverflowError) as error:
         raise _FORMAT.damaged(path, error) from None
+
+
+def is_parameter_file(path: str | os.PathLike[str]) -> bool:
+    """Tell whether a file says that it is one, whatever its version or its faults."""
+    try:
+        return bool(json.loads(Path(path).read_bytes())["format"] == _FORMAT.name)
+    except (OSError, ValueError, TypeError, KeyError, RecursionError):
+        return False
 
 
 def _model(document: dict[str, Any]) -> SplineModel:

@@ -15,10 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rectree._support.arrays import Floats, Ints
+from rectree._support.matrices import combine
 from rectree.lattice import OrnsteinUhlenbeck, Tree
 from rectree.lattice._kernels.tree_sweeps import take_step
 from rectree.splines._likelihood import faded_years
-from rectree.splines._matrices import combine
 from rectree.splines._model import SplineModel, covariances, tree_volatilities
 
 _SAMPLING_RESOLUTION = 256

@@ -7,20 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rectree._support.arrays import Floats
-from rectree._support.errors import InputError
+from rectree._support.errors import InputError, raise_first
 from rectree.bonds import Bond, Book
 from rectree.lattice import read_only
 from rectree.market import DAYS_PER_YEAR, Curve, DateLike, as_date
+from rectree.pricing import Settings, price_book
 from rectree.splines._basis import basis
 from rectree.splines._contract import Contract
 from rectree.splines._model import SplineModel, checked_model
-from rectree.splines._options import coupling_of, on_lattice
 from rectree.splines._pricing import contracts_of
-from rectree.splines._product import ProductLattice
 from rectree.splines._scenarios import CurvePaths, simulate
 
 _REVALUATIONS = 64
-_ROUGH_POINTS = {1: 41, 2: 21, 3: 15, 4: 11, 5: 9, 6: 7}
 _KNOT_QUANTILES = (0.25, 0.5, 0.75)
 _RAREST = 1e-3  # of the curves on which the options are revalued, in either tail
 
@@ -46,8 +44,8 @@ def horizon_values(
 ) -> HorizonValues:
     """Simulate the curve up to ``date``, and price the bond on each at its own spread.
 
-    The bullet is discounted on every curve. The options are valued on the lattice, with the drift
-    fitted afresh, on 64 curves that span the bullet's prices, and regressed from those to the rest.
+    The bullet is discounted on every curve. The options are valued on the forest, on 64 curves
+    that span the bullet's prices, and regressed from those to the rest.
     """
     if not isinstance(bond, Bond):
         raise InputError(f"horizon_values takes one Bond, not a {type(bond).__name__}")
@@ -55,8 +53,9 @@ def horizon_values(
     if day <= checked_model(model).date:
         raise InputError(f"date: the horizon, {day}, must be after the model's date, {model.date}")
     # Without interest, the contract's values are its amounts at the bond's spread.
+    book = Book.from_bonds([bond])
     flat = replace(model, curve=Curve.flat(day, 0.0))
-    contracts, findings = contracts_of(Book.from_bonds([bond]), flat)
+    contracts, findings = contracts_of(book, flat)
     if findings.errors:
         raise InputError(findings.errors[0].at(f"on {day}"))
     contract = contracts[0]
@@ -67,7 +66,7 @@ def horizon_values(
     bullets = _dirty_bullets(contract, curves.coefficients[:, -1]) - accrued
     options, error = np.zeros(len(bullets)), 0.0
     if contract.has_options:
-        options, error = _option_values(contract, curves, bullets)
+        options, error = _option_values(book, contract, curves, bullets)
     return HorizonValues(
         day, read_only(bullets - options), read_only(bullets), accrued, error, curves
     )
@@ -83,40 +82,32 @@ def _dirty_bullets(contract: Contract, coefficients: Floats) -> Floats:
     return values
 
 
-def _option_values(contract: Contract, curves: CurvePaths, bullets: Floats) -> tuple[Floats, float]:
-    def market(path: int) -> tuple[SplineModel, Contract]:
-        curve = curves.curve(path, curves.times[-1])
-        return replace(curves.model, curve=curve), replace(contract, curve=curve)
-
+def _option_values(
+    book: Book, contract: Contract, curves: CurvePaths, bullets: Floats
+) -> tuple[Floats, float]:
     # Chebyshev's spacing puts more curves in the tails, where the regression would else run free.
     shares = 0.5 - (0.5 - _RAREST) * np.cos(np.linspace(0.0, np.pi, _REVALUATIONS))
     ranks = np.arange(len(bullets))
     if len(bullets) > _REVALUATIONS:
         ranks = np.unique(np.rint(shares * ranks[-1]).astype(np.int64))
     chosen = np.argsort(bullets)[ranks]
-    coupling = coupling_of(curves.model, contract.decisions(1))
-    lattice = ProductLattice(coupling, _ROUGH_POINTS[curves.model.splines])
-    rough = np.array(
-        [
-            each.decided_today(lattice.option_value(model, each.decisions(1)))
-            for model, each in map(market, chosen)
-        ]
-    )
-    # One full valuation, at the median, measures what the rough lattice misses.
-    middle = len(chosen) // 2
-    full = on_lattice(*market(chosen[middle]))
-    residual = full.value - rough[middle]
+    exact, errors = np.empty((2, len(chosen)))
+    for index, path in enumerate(chosen.tolist()):
+        curve = curves.curve(path, curves.times[-1])
+        figures, findings = price_book(book, curve, curves.model, Settings())
+        raise_first(findings)
+        exact[index], errors[index] = figures["option_value"][0], figures["error_estimate"][0]
     values, scatter = np.empty(len(bullets)), 0.0
     if len(chosen) < len(bullets):
         terms = _terms(bullets, curves.coefficients[:, -1])
         solver = np.linalg.pinv(terms[chosen])
-        values = terms @ (solver @ rough)
-        left_out = (values[chosen] - rough) / (1.0 - np.diag(terms[chosen] @ solver))
+        values = terms @ (solver @ exact)
+        left_out = (values[chosen] - exact) / (1.0 - np.diag(terms[chosen] @ solver))
         weights = np.diff(ranks, prepend=-1)
         scatter = math.sqrt(np.average(left_out**2, weights=weights))
-    values[chosen] = rough
-    error = scatter + full.error + abs(residual)
-    return contract.within_bounds(values + residual, error), error
+    values[chosen] = exact
+    error = scatter + float(np.median(errors))
+    return contract.within_bounds(values, error), error
 
 
 def _terms(bullets: Floats, coefficients: Floats) -> Floats:

@@ -1,11 +1,12 @@
 """The stochastic-splines model: today's curve, and the processes of its coefficients."""
 
+import copy
 import datetime
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,8 +20,10 @@ from rectree._support.limits import (
     MAX_SPLINES,
 )
 from rectree.market import Curve
+from rectree.models import FactorModel, Shocks
 from rectree.splines._basis import basis, benchmark_tenors, fit_coefficients, fitted_yields
 from rectree.splines._likelihood import faded_years
+from rectree.splines._shocks import projection_error, shocks_of
 
 SMALLEST_EIGENVALUE = 1e-6
 # A tree needs some width. This much moves no price by a millionth of a point.
@@ -46,12 +49,15 @@ class Estimation:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class SplineModel:
+class SplineModel(FactorModel):
     """A yield curve ``Σ βᵢ(t)·Bᵢ(tenor)`` with exponential Ornstein-Uhlenbeck coefficients.
 
     Yields are continuously compounded decimals. Under the real-world measure,
     ``xᵢ = ln(βᵢ + shift)`` follows ``dxᵢ = speedᵢ·(log_levelᵢ - xᵢ)dt + volatilityᵢ·dWᵢ``. Today's
     coefficients are fitted to ``curve``. `estimate` makes a model from a history of curves.
+
+    It is also a model for `rectree.price`, on any curve. Prices keep its volatilities, with each
+    coefficient's level on that curve's forwards, and the absence of arbitrage sets the drift.
 
     Parameters
     ----------
@@ -70,6 +76,11 @@ class SplineModel:
     correlation: Sequence[Sequence[float]]
     shift: float = 0.0
     estimation: Estimation | None = None
+
+    name = "splines"
+    vega_unit = 0.01
+    default_tolerance = 0.02
+    follows_curve = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.curve, Curve):
@@ -124,6 +135,22 @@ class SplineModel:
         levels = fit_coefficients(grid, forwards, self.splines, self.shift) + self.shift
         exposures = basis(tenors, self.splines) * levels * self.volatilities
         return 1e4 * np.sqrt(np.sum(exposures @ np.array(self.correlation) * exposures, axis=-1))
+
+    def shocks(self, curve: Curve, years: float) -> Shocks:
+        volatilities = tree_volatilities(self)
+        covariance = np.outer(volatilities, volatilities) * self.correlation
+        return shocks_of(covariance, self.shift, curve, years)
+
+    def volatility_error(self) -> float:
+        return projection_error(self.splines)
+
+    def with_volatility_shift(self, shift: float) -> Self:
+        return replace(self, volatilities=[value + shift for value in self.volatilities])
+
+    def raised_for_vega(self) -> Self:
+        bumped = copy.copy(self)
+        vars(bumped)["volatilities"] = tuple(each + self.vega_unit for each in self.volatilities)
+        return bumped
 
     def describe(self) -> str:
         """Name the model in one line."""

@@ -1,8 +1,8 @@
-"""The product of the forest's trees, with its forward and backward inductions.
+"""The product of the forest's trees, on which the risk-adjusted drift is fitted.
 
-Four trees fine enough to price on have a product of 10⁹ nodes a level. But they move
+Four trees that are fine enough have a product of 10⁹ nodes a level. But they move
 independently, so between two dates each is swept on its own, and the product is formed only on the
-dates, from evenly spaced points of each level. A step back is then one sweep along each axis.
+dates, from evenly spaced points of each level. A step is then one sweep along each axis.
 
 Coefficients that revert at different speeds pull on the later factors. That slides an axis by an
 amount that depends only on the axes before it.
@@ -10,17 +10,16 @@ amount that depends only on the axes before it.
 
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from rectree._support.arrays import Floats
+from rectree._support.matrices import combine
 from rectree.lattice import extrapolation_weights
 from rectree.splines._adjustment import Adjusted, UnfitMethodError, adjust, half_step_discount
 from rectree.splines._axis_kernels import STENCIL, Axis, fill_transitions, slide
-from rectree.splines._contract import Decision, exercised, gains_of
 from rectree.splines._forest import Coupling, factor_tree
-from rectree.splines._matrices import combine
 from rectree.splines._model import SplineModel, covariances, starting_logs
 
 HALF_WIDTH = 4.5  # of an axis, in standard deviations
@@ -29,7 +28,6 @@ _REFINEMENTS = (1, 2, 4)
 # The raw tree's error is a·√dt + b·dt. Each scheme weighs the three trees of an axis.
 SCHEMES = {
     "extrapolated": extrapolation_weights(_REFINEMENTS, (0.5, 1.0)),
-    "once extrapolated": np.append(0.0, extrapolation_weights(_REFINEMENTS[1:], (0.5,))),
     "raw": np.array([0.0, 0.0, 1.0]),
 }
 # Past this multiple of its own tree's spread, a factor leaves the nodes that the tree has.
@@ -57,9 +55,9 @@ class ProductLattice:
         """Return each axis's ``[interval, start, end]`` weights, with the trees' bias removed."""
         return [np.tensordot(SCHEMES[scheme], laws, 1) for laws in self._by_refinement]
 
-    def levels(self, model: SplineModel, scheme: str = "extrapolated") -> Iterator[Adjusted]:
+    def levels(self, model: SplineModel) -> Iterator[Adjusted]:
         """Carry the state prices forward, and yield the risk-adjusted nodes of each later date."""
-        times, transitions = self._coupling.times, self.transitions(scheme)
+        times, transitions = self._coupling.times, self.transitions("extrapolated")
         weights, medians = np.ones(1), np.exp(starting_logs(model))
         for interval, step in enumerate(self._steps):
             arriving = self.step_forward(interval, transitions, weights)
@@ -70,47 +68,24 @@ class ProductLattice:
                 departure = half_step_discount(level.coefficients[0], self._steps[interval + 1])
                 weights, medians = level.weights * departure, level.medians
 
-    def option_value(
-        self, model: SplineModel, decisions: Sequence[Decision], scheme: str = "extrapolated"
-    ) -> float:
-        """Value the options after today, by backward induction. There is a decision each time."""
-        kept = [
-            (level.coefficients[0].astype(np.float32), level.scale, gains_of(decision, level))
-            for decision, level in zip(decisions[1:], self.levels(model, scheme), strict=True)
-        ]
-        transitions, values = self.transitions(scheme), np.zeros(math.prod(self._shape))
-        for interval in reversed(range(len(self._steps))):
-            rates, scale, gains = kept.pop()
-            if interval + 1 < len(self._steps):
-                values *= half_step_discount(rates.astype(np.float64), self._steps[interval + 1])
-            arrival = scale * half_step_discount(rates.astype(np.float64), self._steps[interval])
-            values = self.step_back(interval, transitions, arrival * exercised(values, gains))
-        return values.item()
-
     def growths(self, interval: int) -> Floats:
         """Return ``exp(deviation)`` as ``[coefficient, node]``, at the end of an interval."""
         # [coefficient, factor, point]: a node's growth is a product of one entry from each factor.
         parts = np.exp(self._coupling.loadings[interval, :, :, None] * self._grids[:, interval])
         return np.array([functools.reduce(np.multiply.outer, part).ravel() for part in parts])
 
-    def step_back(self, interval: int, transitions: list[Floats], values: Floats) -> Floats:
-        for factor, laws in enumerate(transitions):
-            law = laws[interval] if interval else laws[0, :1]
-            values = combine(law, self._slid(interval, factor, values, is_forward=False))
-        return values.ravel()
-
     def step_forward(self, interval: int, transitions: list[Floats], masses: Floats) -> Floats:
         if not interval:
             return functools.reduce(np.multiply.outer, [laws[0, 0] for laws in transitions]).ravel()
         for factor in reversed(range(len(transitions))):
             masses = combine(transitions[factor][interval].T, self._by_line(factor, masses))
-            masses = self._slid(interval, factor, masses, is_forward=True)
+            masses = self._slid(interval, factor, masses)
         return masses.ravel()
 
     def _by_line(self, factor: int, values: Floats) -> Floats:
         return values.reshape(-1, self._shape[factor], math.prod(self._shape[factor + 1 :]))
 
-    def _slid(self, interval: int, factor: int, values: Floats, *, is_forward: bool) -> Floats:
+    def _slid(self, interval: int, factor: int, values: Floats) -> Floats:
         values = self._by_line(factor, values)
         if not (interval and factor):
             return values
@@ -118,7 +93,7 @@ class ProductLattice:
         spacing = self._grids[factor, interval, 1] - self._grids[factor, interval, 0]
         moves = functools.reduce(np.add.outer, pulls).ravel() / spacing
         slid = np.zeros(values.shape)
-        slide(values, moves, is_forward, np.empty(STENCIL), slid)
+        slide(values, moves, np.empty(STENCIL), slid)
         return slid
 
     def _sweep_trees(self, factor: int) -> Floats:
@@ -139,12 +114,6 @@ class ProductLattice:
             axis = Axis(levels, starts, grid[:, 1] - grid[:, 0])
             fill_transitions(tree._tables, axis, np.empty((3, tree._widest + STENCIL)), transitions)
         return laws
-
-
-def lattice_bytes(splines: int, points: int, decisions: Sequence[Decision]) -> int:
-    """Return the memory that `ProductLattice.option_value` takes at its peak."""
-    kept = sum(1 + (each.call is not None) + (each.put is not None) for each in decisions)
-    return points**splines * (4 * kept + 64 * splines + 160)
 
 
 def factor_spreads(coupling: Coupling) -> Floats:

@@ -54,6 +54,22 @@ def test_a_book_is_priced_as_from_python_and_again_from_the_saved_parameters(com
     assert pl.read_csv("again.csv")["clean_price"].to_numpy() == pytest.approx(expected.clean_price)
 
 
+def test_price_takes_the_parameters_as_its_model(command, capsys, tmp_path):
+    assert command(*HISTORY, "--save-parameters", "model.json")[0] == 0
+    saved(tmp_path, "tenor,zero_rate\n1Y,3\n10Y,4\n", "curve.csv")
+    market = ["--curve", "curve.csv", "--date", "2024-01-05", "--model", "model.json"]
+    assert run(["price", "book.csv", *market]) == 0
+    out, err = capsys.readouterr()
+    curve = rectree.read_curve("curve.csv", date="2024-01-05")
+    expected = rectree.price(rectree.read_book("book.csv"), curve, splines.load_model("model.json"))
+    assert pl.read_csv(io.StringIO(out))["clean_price"].to_numpy() == pytest.approx(
+        expected.clean_price
+    )
+    assert "forest, tolerance 0.02" in err
+    assert run(["price", "book.csv", *market, "--tolerance", "0.005"]) == 0
+    assert "forest, tolerance 0.005" in capsys.readouterr().err
+
+
 def test_a_bad_row_gets_its_line_and_the_status_1(command, tmp_path):
     saved(tmp_path, BOOK + "C,2020-01-15,4,,,credit\n", "book.csv")
     status, out, _ = command("book.csv", *HISTORY)
@@ -66,7 +82,7 @@ def test_the_example_needs_no_file(command):
     results = pl.read_csv(io.StringIO(out))
     assert status == 0
     assert results["id"].equals(pl.read_csv(EXAMPLE_BOOK)["id"])
-    assert results["error_estimate"].max() < 0.01
+    assert results["error_estimate"].max() < 0.02
     assert "made up" in err
     assert "2010-08-31" in err
 

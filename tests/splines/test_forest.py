@@ -48,7 +48,7 @@ def test_the_product_of_the_trees_has_the_processes_covariance():
         assert found == pytest.approx(covariance(AUGUST, years), abs=1e-4 * years)
 
 
-def test_a_step_back_is_the_sweep_of_the_whole_trees():
+def test_a_step_is_the_sweep_of_the_whole_trees():
     coupling = couple(two_splines(speeds=[0.2, 0.2]), np.array([0.0, 2.0]))
     lattice = ProductLattice(coupling, 61)
 
@@ -59,7 +59,9 @@ def test_a_step_back_is_the_sweep_of_the_whole_trees():
     states = np.meshgrid(*(tree.level(tree.steps).states for tree in trees), indexing="ij")
     first, second = (tree.marginal(tree.steps) for tree in trees)
     whole = first @ payoff(np.exp(np.tensordot(coupling.loadings[0], states, 1))) @ second
-    thinned = lattice.step_back(0, lattice.transitions("raw"), payoff(lattice.growths(0)))
+    thinned = lattice.step_forward(0, lattice.transitions("raw"), np.ones(1)) @ payoff(
+        lattice.growths(0)
+    )
     assert thinned.item() == pytest.approx(whole, abs=1e-7)
 
 
@@ -69,10 +71,10 @@ def test_extrapolation_takes_out_the_raw_trees_bias():
     lognormal_mean = np.exp(0.5 * covariance(model, 3.0)[0, 0])
 
     def miss(scheme):
-        values = lattice.growths(1)[0]
-        for interval in (1, 0):
-            values = lattice.step_back(interval, lattice.transitions(scheme), values)
-        return abs(values.item() - lognormal_mean)
+        masses = np.ones(1)
+        for interval in (0, 1):
+            masses = lattice.step_forward(interval, lattice.transitions(scheme), masses)
+        return abs(masses @ lattice.growths(1)[0] - lognormal_mean)
 
     assert miss("extrapolated") < 0.1 * miss("raw")
 

@@ -1,4 +1,4 @@
-"""Prices on the product lattice and by regression."""
+"""Prices under the spline model, on the forest and by regression."""
 
 import datetime
 from dataclasses import replace
@@ -8,35 +8,112 @@ import pytest
 
 import rectree
 from rectree import Bond, InputError, splines
-from rectree.splines import _adjustment, _pricing
-from rectree.splines._options import OptionValue
-from tests.support.splines import DATE, curve_of, dense_option_value, two_splines, yearly_bond
+from rectree._regression import gaussian_paths
+from rectree.splines import _pricing
+from rectree.splines._simulated import OptionValue
+from tests.support.books import DATA, read_csv
+from tests.support.splines import DATE, curve_of, exact_european_call, two_splines
 
 MODEL = two_splines()
 CALLABLE = Bond(
     maturity="2027-01-04", coupon=4, call_type="bermudan", call_schedule="2022-01-04@100"
 )
 PUT = {"put_type": "listed", "put_schedule": "2023-03-01@99;2025-01-04@99.5"}
+HALF_YEARS = np.arange(2, 21) * 3653 // 20
 NO_CALL = {"call_type": None, "call_schedule": None}
 
 
+def stored(name):
+    return splines.load_model(DATA / "splines" / name)
+
+
 @pytest.mark.parametrize(
-    ("model", "calls", "puts"),
-    [
-        (MODEL, {4: 101, 5: 100.5, 9: 100, 15: 100}, {}),
-        (
-            two_splines(speeds=[0.9, 0], correlation=[[1, -0.6], [-0.6, 1]]),
-            {5: 101, 12: 100},
-            {8: 98},
-        ),
-    ],
+    "row",
+    read_csv(DATA / "splines" / "expected.csv"),
+    ids=lambda row: row["id"],
 )
-def test_the_lattice_agrees_with_a_dense_gaussian_kernel(model, calls, puts):
-    priced = splines.price(yearly_bond(8, 4.5, calls, puts), model)
-    assert abs(priced.option_value) > 0.3
-    assert priced.error_estimate < 0.01
-    expected = dense_option_value(model, 8, 4.5, calls, puts)
-    assert priced.option_value == pytest.approx(expected, abs=priced.error_estimate)
+def test_the_stored_values(row):
+    """The Europeans are integrals. The Bermudans are from regression, and so a little low."""
+    terms = {name: row[name] for name in ("maturity", "coupon", "call_type", "call_schedule")}
+    found = splines.price(Bond(level_coupons=True, **terms), stored(row["parameters"]))
+    allowed = 0.001 if row["call_type"] == "european" else 0.03
+    assert found.option_value == pytest.approx(float(row["expected_option_value"]), abs=allowed)
+    assert found.error_estimate <= 0.02
+
+
+def early_exercise_of_a_zero(oas_bp):
+    """Return what calls every half year add to a call at year 10 that is about at the money."""
+    days = [stored("2023.json").date + datetime.timedelta(day) for day in HALF_YEARS.tolist()]
+    strike = 44.0 * np.exp(-20e-4 * oas_bp)
+    zero = {"maturity": "2053-08-31", "coupon": 0, "call_type": "listed", "oas_bp": oas_bp}
+    bonds = [Bond(**zero, call_schedule=dict.fromkeys(each, strike)) for each in (days[-1:], days)]
+    once, often = splines.price(bonds, stored("2023.json")).option_value
+    assert once > 1.0
+    return often - once
+
+
+def test_early_exercise_of_a_zero_adds_nothing_where_it_is_never_discounted_below_0():
+    assert -1e-3 < early_exercise_of_a_zero(500) < 0.005
+
+
+def test_what_it_adds_at_no_spread_is_earned_by_calling_when_rates_are_negative():
+    """One plain rule on exact paths bounds it from below, with no regression and no tree."""
+    model, end = stored("2023.json"), np.array([10958])
+    factors, random = model.factors(model.curve, 10958), np.random.default_rng(1)
+    earned = np.full(2**17, np.nan)
+    for state in gaussian_paths(factors, HALF_YEARS.tolist(), len(earned), random):
+        days = np.array([state.day]), np.array([state.day + 182]), end
+        now, soon, zero = (state.worth(each, model.curve.discount(each / 365)) for each in days)
+        gain = 100.0 * zero - 44.0 * now
+        is_called = np.isnan(earned) & (soon > 1.008 * now) & (gain > 25.0 * now)
+        earned[is_called] = gain[is_called]
+    extra = np.nan_to_num(earned - np.maximum(gain, 0.0))
+    noise = 3.0 * extra.std() / np.sqrt(len(extra))
+    assert 0.05 < extra.mean() - noise < early_exercise_of_a_zero(0) < extra.mean() + 0.15
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 5, 6])
+def test_a_european_call_on_any_number_of_splines_is_the_models_integral(count):
+    model = splines.SplineModel(
+        curve=MODEL.curve,
+        speeds=[0.1] * count,
+        log_levels=[-3.0] * count,
+        volatilities=np.linspace(0.35, 0.15, count),
+        correlation=0.5 ** np.abs(np.subtract.outer(range(count), range(count))),
+    )
+    days = [DATE + datetime.timedelta(365 * year) for year in range(1, 16)]
+    bond = Bond(
+        issue_date=DATE,
+        maturity=days[-1],
+        coupon_dates=days,
+        coupon=5,
+        frequency=1,
+        day_count="ACT/365F",
+        call_type="european",
+        call_schedule={days[2]: 100},
+    )
+    years = np.arange(4.0, 16.0)
+    expected = exact_european_call(model, 3.0, years, 5.0 + 100.0 * (years == 15), 100.0)
+    found = splines.price(bond, model)
+    assert found.error_estimate < 0.05
+    assert found.option_value == pytest.approx(expected, abs=found.error_estimate + 5e-4)
+
+
+def test_real_world_speeds_and_levels_move_no_price():
+    other = two_splines(speeds=[1.2, 0.0], log_levels=[-5.0, -2.0])
+    assert splines.price(CALLABLE, other) == splines.price(CALLABLE, MODEL)
+
+
+def test_it_is_a_model_for_any_curve_with_a_tolerance_of_its_own():
+    model, curve = stored("2019.json"), stored("2023.json").curve
+    bond = replace(CALLABLE, maturity="2053-08-31", call_schedule="2028-08-31@100")
+    usual, same, tight = (
+        rectree.price(bond, curve, model, **each)
+        for each in ({}, {"tolerance": 0.02}, {"tolerance": 0.002})
+    )
+    assert usual == same
+    assert usual.error_estimate > 0.005 > tight.error_estimate
+    assert usual.clean_price == splines.price(bond, replace(model, curve=curve)).clean_price
 
 
 @pytest.mark.parametrize(
@@ -110,16 +187,11 @@ def test_a_call_whose_notice_must_be_given_today_is_used(method, kind):
 def test_a_wrong_sign_is_taken_off_only_within_the_error_estimate(monkeypatch, terms, sign):
     def priced(size):
         wrong = OptionValue(sign * size, 0.01)
-        monkeypatch.setattr(_pricing, "on_lattice", lambda model, contract: wrong)
-        return splines.price([replace(CALLABLE, **terms)], MODEL).row(0)
+        monkeypatch.setattr(_pricing, "by_regression", lambda *_: wrong)
+        return splines.price([replace(CALLABLE, **terms)], MODEL, method="regression").row(0)
 
     assert priced(0.009).option_value == 0.0
     assert "wrong sign by 0.011" in priced(0.011).error
-
-
-def test_a_drift_that_does_not_converge_fails_the_row(monkeypatch):
-    monkeypatch.setattr(_adjustment, "_MAX_ITERATIONS", 1)
-    assert "does not converge" in splines.price([CALLABLE], MODEL, paths=4096).error[0]
 
 
 def test_a_make_whole_call_can_be_ignored_and_doubtful_terms_are_warned_of():
@@ -157,53 +229,43 @@ def test_without_volatility_every_term_prices_as_on_the_one_factor_tree():
     assert found.clean_price == pytest.approx(expected.clean_price, abs=1e-3)
 
 
-def test_terms_that_are_not_modelled_fail_their_own_rows():
+def test_terms_that_regression_does_not_take_fail_their_own_rows():
     plain = replace(CALLABLE, **NO_CALL)
     bonds = [
         replace(plain, price=99),
         replace(plain, yield_=4),
         replace(plain, float_start_date="2024-01-04", float_margin_bp=100),
         plain,
-        replace(plain, make_whole_spread_bp=20),
+        replace(plain, make_whole_spread_bp=20, notice_days=0),
         replace(plain, maturity="2020-01-04"),
     ]
-    results = splines.price(bonds, MODEL)
+    assert [bool(error) for error in splines.price(bonds, MODEL).error] == [0, 0, 0, 0, 1, 1]
+    results = splines.price(bonds, MODEL, method="regression")
     causes = [error.partition(":")[0] for error in results.error]
     assert causes == ["price", "yield", "float_margin_bp", "", "make_whole_spread_bp", "maturity"]
     assert np.isfinite(results.clean_price).tolist() == [False, False, False, True, False, False]
-    with pytest.raises(InputError, match="model_volatility: the spline model"):
+    with pytest.raises(InputError, match="model_volatility: is not taken"):
         splines.price(replace(plain, model_volatility=0.01), MODEL)
     with pytest.raises(InputError, match="oas_bp"):
-        splines.price(bonds[0], MODEL)
+        splines.price(bonds[0], MODEL, method="regression")
 
 
-def test_a_lattice_too_large_goes_to_regression_or_is_refused():
-    six = splines.SplineModel(
-        curve=MODEL.curve,
-        speeds=[0.1] * 6,
-        log_levels=[-3.0] * 6,
-        volatilities=[0.2] * 6,
-        correlation=0.5 + 0.5 * np.eye(6),
+def test_a_bond_too_volatile_for_the_lattice_goes_to_regression_or_is_refused():
+    wild = two_splines(volatilities=[1.0, 1.0])
+    bond = replace(
+        CALLABLE, maturity="2051-01-04", call_type="european", call_schedule="2031-01-04@100"
     )
-    bond = replace(CALLABLE, call_type="european")
-    priced = splines.price(bond, six, paths=4096)
+    priced = splines.price(bond, wild, paths=4096)
     assert priced.method == "regression"
-    assert "GB" in priced.warning
-    assert priced.option_value > 0.1
-    with pytest.raises(InputError, match=r"call_schedule: the lattice would take .* GB"):
-        splines.price(bond, six, method="lattice")
+    assert "too high" in priced.warning
+    with pytest.raises(InputError, match="maturity: the model's volatility is too high"):
+        splines.price(bond, wild, method="lattice")
 
 
-def test_too_many_dates_for_either_method_fail_the_row():
+def test_too_many_dates_for_regression_fail_the_row():
     days = (DATE + datetime.timedelta(day) for day in range(10, 2100))
     bond = replace(CALLABLE, call_type="listed", call_schedule=dict.fromkeys(days, 100))
-    model = replace(splines.example_model(), curve=MODEL.curve)
-    assert "simulation would take" in splines.price([bond], model).error[0]
-
-
-def test_closely_tied_coefficients_go_to_regression():
-    model = two_splines(speeds=[0.0, 1.5], correlation=[[1.0, 0.99], [0.99, 1.0]])
-    assert "correlated" in splines.price(CALLABLE, model, paths=4096).warning
+    assert "simulation would take" in splines.price([bond], MODEL, method="regression").error[0]
 
 
 def test_a_bond_beyond_the_fitted_tenors_is_warned_of():

@@ -177,6 +177,57 @@ def tree_price(bond, row, curve):
     return bond.cleanPriceOAS(float(row.get("oas_bp") or 0.0) / 1e4, curve, *CONTINUOUS)
 
 
+def g2_model(parameters, rate, date=VALUATION_DATE):
+    """Return G2++ on a flat continuous curve, from the arguments of `rectree.G2`."""
+    set_today(date)
+    (a, b), (sigma, eta), rho = parameters
+    curve = ql.YieldTermStructureHandle(ql.FlatForward(to_quantlib(date), rate, MODEL_TIME))
+    return ql.G2(curve, a, sigma, b, eta, rho)
+
+
+def g2_bermudan_call(parameters, rate, coupon, first, last, grid, date=VALUATION_DATE):
+    """Value a par call per 100, on periods of 146 days, as a receiver swaption on a flat curve.
+
+    It may be used from the end of period ``first``. ``grid`` counts times and states.
+    """
+    model, today = g2_model(parameters, rate, date), to_quantlib(date)
+    curve = model.termStructure()
+    days = [today + 146 * period for period in range(first, last + 1)]
+    calendar, period = ql.NullCalendar(), ql.Period(146, ql.Days)
+    schedule = ql.Schedule(days, calendar, ql.Unadjusted)
+    index = ql.IborIndex(
+        "index", period, 0, ql.USDCurrency(), calendar, ql.Unadjusted, False, MODEL_TIME, curve
+    )
+    swap = ql.VanillaSwap(
+        ql.Swap.Receiver,
+        100.0,
+        schedule,
+        coupon / 100.0,
+        MODEL_TIME,
+        schedule,
+        index,
+        0.0,
+        MODEL_TIME,
+    )
+    option = ql.Swaption(swap, ql.BermudanExercise(days[:-1]))
+    option.setPricingEngine(ql.FdG2SwaptionEngine(model, *grid))
+    return option.NPV()
+
+
+def g2_bermudan_terms(coupon, first, last, date=VALUATION_DATE):
+    """Return the terms of the bond that has that call."""
+    days = [date + datetime.timedelta(146 * period) for period in range(1, last + 1)]
+    return {
+        "issue_date": date,
+        "maturity": days[-1],
+        "coupon_dates": days,
+        "coupon": coupon,
+        "day_count": "ACT/365F",
+        "call_type": "listed",
+        "call_schedule": dict.fromkeys(days[first - 1 : -1], 100),
+    }
+
+
 def _coupon_rates(row, schedule):
     steps = [(ql.Date.minDate(), float(row["coupon"])), *_entries(row, "coupon_schedule")]
     return [_in_force(steps, start) / 100.0 for start in schedule.dates()[:-1]]

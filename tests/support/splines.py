@@ -3,16 +3,16 @@
 import datetime
 
 import numpy as np
-from scipy.optimize import fsolve
+from scipy.interpolate import BSpline
+from scipy.optimize import lsq_linear
 from scipy.special import comb
-from scipy.stats import multivariate_normal
+from scipy.stats import norm, qmc
 
-from rectree import Bond, Curve
+from rectree import Curve
 from rectree.splines import SplineModel
 
 DATE = datetime.date(2021, 1, 4)
 TENORS = np.arange(1, 81) / 2.0
-STEP_DAYS = 73
 
 
 def bernstein(tenors, splines):
@@ -57,84 +57,33 @@ def history_of(model, days, seed):
     return curves
 
 
-def day_of(step):
-    return DATE + datetime.timedelta(STEP_DAYS * step)
+def exact_european_call(model, expiry_years, pay_years, amounts, strike):
+    """Value a call on payments from the model's definition, with no factors and no tree.
 
-
-def yearly_bond(years, coupon, calls, puts):
-    """Pay a coupon every 365 days. ``calls`` and ``puts`` map steps of 73 days to clean prices."""
-    rights = {}
-    for side, prices in (("call", calls), ("put", puts)):
-        if prices:
-            schedule = ";".join(f"{day_of(step)}@{price}" for step, price in prices.items())
-            rights |= {f"{side}_type": "listed", f"{side}_schedule": schedule}
-    return Bond(
-        issue_date=DATE,
-        maturity=day_of(5 * years),
-        coupon_dates=[day_of(5 * year) for year in range(1, years + 1)],
-        coupon=coupon,
-        frequency=1,
-        day_count="ACT/365F",
-        **rights,
-    )
-
-
-def dense_option_value(model, years, coupon, calls, puts, points=55):
-    """Value the options of a `yearly_bond` under two splines, with a dense Gaussian kernel."""
-    step_years, last = STEP_DAYS / 365.0, max({*calls, *puts})
-    spreads = np.sqrt(np.diag(covariance(model, last * step_years)))
-    lines = np.outer(spreads, np.linspace(-4.8, 4.8, points))
-    states = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2)
-    means = states * np.exp(-step_years * np.array(model.speeds))
-    density = multivariate_normal(cov=covariance(model, step_years)).pdf
-    kernel = np.array([density(states - mean) for mean in means])
-    kernel /= kernel.sum(axis=1, keepdims=True)
-
-    def zeros(coefficients, tenors):
-        return np.exp(-tenors * (coefficients @ bernstein(tenors, 2).T))
-
-    def half_step(coefficients):
-        return np.exp(-0.5 * step_years * coefficients[:, 0])
-
-    def adjusted(logs, arriving):
-        coefficients = np.exp(logs + states)
-        weights = arriving * half_step(coefficients)
-        return coefficients, weights / weights.sum(), 1.0 / weights.sum()
-
-    def misses(logs, arriving, now):
-        coefficients, weights, _ = adjusted(logs, arriving)
-        tenors, today = np.array(model.benchmark_tenors), np.array(model.coefficients)
-        forwards = zeros(today, now + tenors) / zeros(today, np.array([now]))
-        return (
-            np.log(np.einsum("n,nt->t", weights, zeros(coefficients, tenors)) / forwards) / tenors
+    The covariance of the log forward prices is integrated over time, and Sobol's points sample it.
+    """
+    tenors, steps = np.arange(1, 61) / 2.0, 200
+    rates = np.outer(model.volatilities, model.volatilities) * model.correlation
+    total = np.zeros((len(pay_years), len(pay_years)))
+    for now in (np.arange(steps) + 0.5) * expiry_years / steps:
+        forwards = np.log(model.curve.discount(now) / model.curve.discount(now + tenors)) / tenors
+        fit = lsq_linear(
+            b_splines(tenors, model.splines), forwards + model.shift, (5e-4, np.inf), method="bvls"
         )
+        lives = np.append(expiry_years, pay_years) - now
+        exposures = lives[:, None] * b_splines(lives, model.splines) * fit.x
+        exposures = exposures[1:] - exposures[0]
+        total += exposures @ rates @ exposures.T * expiry_years / steps
+    variances, axes = np.linalg.eigh(total)
+    loadings = axes[:, -4:] * np.sqrt(np.maximum(variances[-4:], 0.0))
+    normals = norm.ppf(qmc.Sobol(4, seed=1).random_base2(16))[:, ::-1]
+    zeros = np.exp(normals @ loadings.T - 0.5 * (loadings**2).sum(axis=1))
+    gains = zeros @ (amounts * model.curve.discount(pay_years))
+    return np.maximum(gains - strike * model.curve.discount(expiry_years), 0.0).mean()
 
-    def gain(step, price, coefficients, weights):
-        pay_years = np.arange(step // 5 + 1.0, years + 1)
-        amounts = coupon + 100.0 * (pay_years == years)
-        prices = zeros(coefficients, pay_years - step * step_years)
-        prices *= model.curve.discount(pay_years) / np.einsum("n,nt->t", weights, prices)
-        strike = price + coupon * (step % 5) / 5
-        return (prices * amounts).sum(axis=1) - strike * model.curve.discount(step * step_years)
 
-    levels, masses, logs = (
-        {},
-        np.eye(1, len(states), len(states) // 2)[0],
-        np.log(model.coefficients),
-    )
-    for step in range(1, last + 1):
-        arriving = np.einsum("n,nm->m", masses, kernel)
-        logs = fsolve(misses, logs, (arriving, step * step_years))
-        coefficients, weights, _ = levels[step] = adjusted(logs, arriving)
-        masses = weights * half_step(coefficients)
-
-    values = np.zeros(len(states))
-    for step in range(last, 0, -1):
-        coefficients, weights, scale = levels[step]
-        values *= half_step(coefficients)
-        if step in calls:
-            values = np.maximum(values, gain(step, calls[step], coefficients, weights))
-        if step in puts:
-            values = np.minimum(values, gain(step, puts[step], coefficients, weights))
-        values = np.einsum("nm,m->n", kernel, scale * half_step(coefficients) * values)
-    return values[len(states) // 2]
+def b_splines(tenors, splines):
+    if splines <= 4:
+        return bernstein(tenors, splines)
+    knots = np.pad(np.linspace(0.0, 1.0, splines - 2), 3, mode="edge")
+    return BSpline.design_matrix(1.0 - np.exp(-tenors / 7.0), knots, 3).toarray()

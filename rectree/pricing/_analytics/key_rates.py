@@ -65,7 +65,8 @@ def _returns(solution: Solution, kind: str, quotes: SpreadQuotes, shift_bp: floa
     )
     markets, last_days = fit_markets(fits, batch.horizon_days), batch.end_days[bonds][:, None]
     # Par rates are moved at the curve's own tenors, which may lie beyond a bond's last key.
-    is_moved = np.insert((last_days > _FIRST_DAYS) | (kind == "par"), 0, True, axis=1)
+    has_every_key = kind == "par" or batch.model.follows_curve
+    is_moved = np.insert((last_days > _FIRST_DAYS) | has_every_key, 0, True, axis=1)
     indexes, market = np.nonzero(is_moved)
     asked = quotes.held(solution.moved(indexes, markets, market))
     prices = np.empty(is_moved.shape)

@@ -5,24 +5,21 @@ favours the other side, so a call comes out a little low and a put's worth to it
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rectree._support.arrays import Flags, Floats
-from rectree.splines._adjustment import adjust_paths
-from rectree.splines._contract import Decision, Gains, Singles, gains_of
-from rectree.splines._forest import Coupling
-from rectree.splines._matrices import combine, dots
+from rectree._support.matrices import combine, dots
 
-Sampler = Callable[[Coupling, int, np.random.Generator], Iterator[Floats]]
+Singles = NDArray[np.float32]
 
 _BATCHES = 16
 _RIDGE = 1e-9
 _FEWEST_PATHS = 500  # in the money, to learn a date's rule from
-_TYPICAL_RATE = 0.08
 _GAIN_QUANTILES = (0.0, 0.25, 0.5, 0.75)
 
 
@@ -33,14 +30,32 @@ class Estimate(NamedTuple):
     foresight: float
 
 
-class _Date(NamedTuple):
+class Date(NamedTuple):
+    """All the paths on a day on which either side may decide."""
+
     states: Singles  # [variable, path], of order one
-    deflators: Singles  # today's money for a unit of `Gains`
-    gains: Gains
+    deflators: Singles  # today's money for a unit of the gains
+    # What the issuer gains by a call, and if the holder puts: the payments that are cancelled, less
+    # the redemption. A side that has no right on the day has None.
+    gains: tuple[Singles | None, Singles | None]
+
+    @classmethod
+    def of(
+        cls, states: Floats, deflators: Floats, call: Floats | None, put: Floats | None
+    ) -> "Date":
+        """A call gains no more than the put with which the holder would answer it."""
+        if call is not None and put is not None:
+            call = np.minimum(call, put)
+        calls, puts = (None if each is None else each.astype(np.float32) for each in (call, put))
+        return cls(states.astype(np.float32), deflators.astype(np.float32), (calls, puts))
+
+
+# Simulates so many paths, and yields at least one date.
+Simulation = Callable[[int, np.random.Generator], Iterator[Date]]
 
 
 class _Fit(NamedTuple):
-    """The continuation value, as a cubic in the coefficients plus a broken line in the gain."""
+    """The continuation value, as a cubic in the variables plus a broken line in the gain."""
 
     knots: Singles
     weights: Floats
@@ -54,38 +69,19 @@ class _Rule(NamedTuple):
     is_game: bool  # both sides have rights, so either may exercise at a loss to forestall the other
 
 
-def regress(
-    coupling: Coupling, decisions: Sequence[Decision], sampler: Sampler, paths: int, seed: int
-) -> Estimate:
-    """Learn the rule on ``paths`` paths, and value it on twice as many, in independent batches."""
-    if all(each.call is None and each.put is None for each in decisions[1:]):
-        return Estimate(0.0, 0.0, 0.0)
+def regress(simulate: Simulation, paths: int, seed: int) -> Estimate:
+    """Return the rights' value to the issuer.
+
+    The rule is learnt on ``paths`` paths, and valued on twice as many, in independent batches.
+    """
     first, *others = np.random.default_rng(seed).spawn(_BATCHES + 1)
-    rules, learnt_value = _learn(list(_dates(coupling, decisions, sampler, paths, first)))
-    batch = 2 * (paths // _BATCHES)
-    values = [_follow(rules, _dates(coupling, decisions, sampler, batch, r)) for r in others]
+    rules, learnt_value = _learn(list(simulate(paths, first)))
+    values = [_follow(rules, simulate(2 * (paths // _BATCHES), random)) for random in others]
     value, spread = float(np.mean(values)), float(np.std(values, ddof=1))
     return Estimate(value, spread / math.sqrt(_BATCHES), learnt_value - value)
 
 
-def _dates(
-    coupling: Coupling,
-    decisions: Sequence[Decision],
-    sampler: Sampler,
-    paths: int,
-    random: np.random.Generator,
-) -> Iterator[_Date]:
-    """Yield the dates with a decision. The drift is fitted to these very paths."""
-    levels = adjust_paths(coupling.model, coupling.times, sampler(coupling, paths, random))
-    for decision, level in zip(decisions[1:], levels, strict=True):
-        if decision.call is not None or decision.put is not None:
-            # Coefficients matter by their size, but a heavy tail must not steer the regression.
-            states = level.coefficients / (level.coefficients + _TYPICAL_RATE) - 0.5
-            deflators = (paths * level.weights).astype(np.float32)
-            yield _Date(states.astype(np.float32), deflators, gains_of(decision, level))
-
-
-def _learn(dates: list[_Date]) -> tuple[list[_Rule], float]:
+def _learn(dates: list[Date]) -> tuple[list[_Rule], float]:
     payoffs, rules = np.zeros(len(dates[0].deflators)), []
     is_game = all(any(date.gains[side] is not None for date in dates) for side in range(2))
     for date in reversed(dates):
@@ -100,7 +96,7 @@ def _learn(dates: list[_Date]) -> tuple[list[_Rule], float]:
     return rules[::-1], float(payoffs.mean())
 
 
-def _follow(rules: list[_Rule], dates: Iterator[_Date]) -> float:
+def _follow(rules: list[_Rule], dates: Iterator[Date]) -> float:
     total, is_over = 0.0, np.zeros(1, bool)
     for rule, date in zip(rules, dates, strict=True):
         stops, gains = _decide(rule, date)
@@ -109,7 +105,7 @@ def _follow(rules: list[_Rule], dates: Iterator[_Date]) -> float:
     return total
 
 
-def _decide(rule: _Rule, date: _Date) -> tuple[Flags, Floats]:
+def _decide(rule: _Rule, date: Date) -> tuple[Flags, Floats]:
     """Return the paths on which the bond is redeemed, and the issuer's gain on them."""
     stops, gains = np.zeros(len(date.deflators), bool), np.zeros(len(date.deflators))
     for fit, gain, sign in zip((rule.call, rule.put), date.gains, (1, -1), strict=True):
@@ -123,7 +119,7 @@ def _decide(rule: _Rule, date: _Date) -> tuple[Flags, Floats]:
     return stops, gains
 
 
-def _fit(date: _Date, gain: Singles, chosen: Flags, continuation: Floats) -> _Fit | None:
+def _fit(date: Date, gain: Singles, chosen: Flags, continuation: Floats) -> _Fit | None:
     if not chosen.any():
         return None
     knots = np.quantile(gain[chosen], _GAIN_QUANTILES)

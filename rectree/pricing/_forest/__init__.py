@@ -1,0 +1,19 @@
+"""The forest: a bond's options under several Gaussian factors. See docs/internals/forest.md."""
+
+from rectree.pricing._forest.dates import (
+    DATE,
+    Calendar,
+    exact_clock_days,
+    forward_jumps,
+    plan_dates,
+    timing_allowance,
+)
+from rectree.pricing._forest.nodes import Resolution, resolution_of
+from rectree.pricing._forest.rollback import (
+    Contract,
+    add_chances,
+    other_options_value,
+    roll_back,
+    steepest_tilt,
+)
+from rectree.pricing._forest.workspace import allocate
