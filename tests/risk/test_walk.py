@@ -178,6 +178,7 @@ def test_no_day_jumps_without_a_warning_and_the_cash_adds_up(seed, history):
         if not is_explained or (warning and kind.is_quiet):
             faults.append((name, str(day), jump, warning))
     assert not faults
-    assert {"resets, neglected", "floats, neglected", "called, neglected", "put passes"} <= jumped
+    assert {"resets, neglected", "floats, neglected", "called, neglected"} <= jumped
+    assert {"put passes", "taxed at the threshold"} <= jumped
     paid = {name: kind.pays for name, kind in made_up(seed).items() if "neglected" not in name}
     assert {name: cash[name] for name in paid} == pytest.approx(paid, abs=1e-9)
