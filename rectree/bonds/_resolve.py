@@ -61,11 +61,6 @@ _FAULTS = {
         "put_schedule",
         "has a put between two resets, which is not modelled. List only the reset dates",
     ),
-    Fault.NOTICE_SPANS_RESET: (
-        "call_schedule",
-        "has a call that is decided by the day of a reset and redeems after it, which is not "
-        "modelled. List the call dates, or shorten notice_days",
-    ),
     Fault.NOTICE_SPANS_COUPON: ("notice_days", _LONG_NOTICE),
     Fault.PUT_NOTICE_SPANS_COUPON: ("put_notice_days", _LONG_NOTICE),
 }
@@ -80,7 +75,6 @@ _CODES = {  # of the faults that are more than a conflict between terms
         ),
         Code.NOT_MODELLED: (
             Fault.PUT_BETWEEN_RESETS,
-            Fault.NOTICE_SPANS_RESET,
             Fault.NOTICE_SPANS_COUPON,
             Fault.PUT_NOTICE_SPANS_COUPON,
         ),

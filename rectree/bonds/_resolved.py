@@ -171,7 +171,7 @@ def count_flagged(flags: Flags, offsets: Ints) -> Ints:
     return np.diff(np.concatenate(([0], np.cumsum(flags)))[offsets])
 
 
-def of_last_rows(column: Ints, offsets: Ints) -> Ints:
+def of_last_rows(column: np.ndarray, offsets: Ints) -> np.ndarray:
     """Return each bond's last entry, or 0 if it has none."""
     ends = offsets[1:]
     return column[ends - 1] * (ends > offsets[:-1]) if len(column) else 0 * ends

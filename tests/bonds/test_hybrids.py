@@ -69,7 +69,6 @@ def test_the_coupon_holds_until_the_next_reset(start, resets):
         (RESET | {"float_margin_bp": 100}, "reset_start_date: 2030-08-15 is given with float_m"),
         (RESET | {"coupon_schedule": "2031-08-15@6"}, "coupon_schedule: 2031-08-15@6 sets a fixed"),
         (RESET | {"make_whole_spread_bp": 25}, "make_whole_spread_bp: 25 cannot discount"),
-        (RESET | CALL | {"notice_days": 30}, "call_schedule: 2030-08-15@100 has a call that is"),
         (RESET | PUT, "put_schedule: 2030-08-15@100 has a put between two resets"),
         (RESET | CALL | {"call_type": "european", "notice_days": 200}, "notice_days: 200 is as"),
         (BOND | {"default_intensity": -1}, "default_intensity: -1 is not from 0"),

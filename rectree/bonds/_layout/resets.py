@@ -119,25 +119,23 @@ def _insert(
 def fault_of_rights(resolved: ResolvedBook, bond: int) -> Fault:
     """Find a right that the rate of a reset would reach in a way that the trees cannot follow."""
     floating = resolved.floating
-    for is_call in (True, False):
-        table = resolved.calls if is_call else resolved.puts
-        coupon, end = floating.offsets[bond], floating.offsets[bond + 1]
-        for row in range(table.offsets[bond], table.offsets[bond + 1]):
-            first_day, delay_days = table.first_day[row], table.delay_days[row]
-            while coupon < end and floating.pay_day[coupon] <= first_day + delay_days:
-                coupon += 1
-            if coupon == end:
-                break
-            reset_day = floating.start_day[coupon]
-            owes_interest = table.floating_row[row] >= 0 and table.accrued[row] != 0.0
-            if table.last_day[row] + delay_days > reset_day or owes_interest:
-                if not is_call:
-                    return Fault.PUT_BETWEEN_RESETS
-                if first_day <= reset_day and (delay_days > 0 or owes_interest):
-                    return Fault.NOTICE_SPANS_RESET
-        if table.offsets[bond] < table.offsets[bond + 1]:
+    puts, coupon, end = resolved.puts, floating.offsets[bond], floating.offsets[bond + 1]
+    for table, fault in (
+        (resolved.calls, Fault.NOTICE_SPANS_COUPON),
+        (puts, Fault.PUT_NOTICE_SPANS_COUPON),
+    ):
+        for each in range(coupon, end * (table.offsets[bond] < table.offsets[bond + 1])):
             delay_days = table.delay_days[table.offsets[bond]]
-            for coupon in range(floating.offsets[bond], end):
-                if floating.pay_day[coupon] - delay_days <= floating.start_day[coupon]:
-                    return Fault.NOTICE_SPANS_COUPON if is_call else Fault.PUT_NOTICE_SPANS_COUPON
+            if floating.pay_day[each] - delay_days <= floating.start_day[each]:
+                return fault
+    for row in range(puts.offsets[bond], puts.offsets[bond + 1]):
+        while (
+            coupon < end and floating.pay_day[coupon] <= puts.first_day[row] + puts.delay_days[row]
+        ):
+            coupon += 1
+        if coupon == end:
+            break
+        owes_interest = puts.floating_row[row] >= 0 and puts.accrued[row] != 0.0
+        if puts.last_day[row] + puts.delay_days[row] > floating.start_day[coupon] or owes_interest:
+            return Fault.PUT_BETWEEN_RESETS
     return Fault.NONE

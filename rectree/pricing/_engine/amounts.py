@@ -19,7 +19,7 @@ def describe_last_payment(run: Run, position: int) -> bool:
     clear_payoff(run)
     for lane in range(group.used):
         flow = first_unbooked(run, group.step_count, lane) + position
-        if flow < run.book.flows.offsets[group.bond[lane] + 1]:
+        if flow < run.plan.grids[group.grid_row[lane]].end_flow:
             _set_payment(run, group.step_count, lane, flow, 1.0)
             found = True
     return found
@@ -82,6 +82,6 @@ def first_unbooked(run: Run, index: int, lane: int) -> int:
 @lean_helper
 def _set_payment(run: Run, index: int, lane: int, flow: int, sign: float) -> None:
     group, flows = run.work.group[0], run.book.flows
-    repaid = repaid_share(flows, flow, flows.offsets[group.bond[lane] + 1])
+    repaid = repaid_share(flows, flow, run.plan.grids[group.grid_row[lane]].end_flow)
     amount = payment_of(flows, flow) + group.on_repayment[lane] * repaid
     set_payoff(run, index, lane, sign * amount, float(flows.pay_day[flow]))

@@ -4,7 +4,7 @@ Numba drops a branch on an argument that is None, so the alternating tree, for w
 None, compiles nothing of the other.
 """
 
-from rectree._support.jit import lean_helper, lean_inline
+from rectree._support.jit import lean_helper
 from rectree.lattice._kernels.centred import CentredTree
 from rectree.lattice._kernels.lanes import broadcast, greater_bits, lanes_of
 from rectree.pricing._engine.amounts import describe_last_payment
@@ -17,33 +17,21 @@ from rectree.pricing._tree.sweeps import move_back
 from rectree.pricing._tree.workspace import Run, has_rights, load_bond, slice_of
 
 
-@lean_inline
+@lean_helper
 def roll_back(run: Run, centred: CentredTree | None) -> None:
     """Leave in ``work.values`` the bond's value on each node of the first step.
 
     On a step it is the value of all that is booked later, once the step's rights are exercised.
     """
     work, group = run.work, run.work.group[0]
-    late, position, group.first_region = group.step_count, 0, 0
+    late, position = group.step_count, 0
     nodes = nodes_at(work, late, centred)
     set_rows(work.values, nodes.rows, broadcast(0.0))
     while describe_last_payment(run, position):
         add_payoff(work.values, run, nodes, work.ones)
         position += 1
     terms.begin_rollback(run, nodes.rows, centred)
-    while late >= 0:
-        early, passes = terms.span_start(run, late), 0
-        while terms.next_pass_back(run, early, late, passes):
-            _roll_back_steps(run, late, early, centred)
-            passes += 1
-        late = early
-
-
-@lean_helper
-def _roll_back_steps(run: Run, late: int, early: int, centred: CentredTree | None) -> None:
-    """Settle each step from ``late`` down to the one after ``early``, and move back from it."""
-    work, group = run.work, run.work.group[0]
-    for index in range(late, early, -1):
+    for index in range(late, -1, -1):
         now, nodes = slice_of(work, index), nodes_at(work, index, centred)
         pays = greater_bits(lanes_of(now.payment), 0.0) or group.kind & PAYS_ON_EVERY_STEP
         if group.kind & HAS_UNITS and (pays or has_rights(now)):

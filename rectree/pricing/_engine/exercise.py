@@ -27,7 +27,6 @@ from rectree.pricing._tree.records import (
     HAS_ANY_SHAPE,
     HAS_NODE_AMOUNTS,
     HAS_UNITS,
-    STATES_IN_LANES,
 )
 from rectree.pricing._tree.workspace import (
     Run,
@@ -44,7 +43,7 @@ from rectree.pricing._tree.workspace import (
 def exercise(run: Run, index: int, nodes: Nodes, centred: CentredTree | None) -> None:
     """Hold the values between the put's amount and the call's, and note where each binds."""
     work, group, now = run.work, run.work.group[0], slice_of(run.work, index)
-    regions = work.regions[group.first_region + index]
+    regions = work.regions[index]
     kinks.clear_regions(regions)
     if not has_rights(now):
         return
@@ -66,7 +65,7 @@ def _daily_premium(run: Run, index: int, side: int, centred: CentredTree | None)
     """Return the change of amount that makes exercise at any instant worth exercise once a day."""
     work, group, none = run.work, run.work.group[0], broadcast(0.0)
     is_on_a_level = index * group.stride % group.cuts == 0
-    if is_on_a_level or not group.sides >> side & 1 or group.kind & STATES_IN_LANES:
+    if is_on_a_level or not group.sides >> side & 1:
         return none
     now, later, regions = slice_of(work, index), slice_of(work, index + 1), work.regions[index + 1]
     ends = regions.high if side == CALL else regions.low

@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 
 from rectree._support.arrays import Floats
 from rectree._support.jit import lean_helper, lean_inline
-from rectree.lattice._kernels.alternating import step_forward
+from rectree.lattice._kernels.alternating import fill_normal_weights, step_forward
 from rectree.lattice._kernels.lanes import (
-    LANE_NUMBERS,
     Lanes,
     broadcast,
     fill,
@@ -28,7 +27,7 @@ from rectree.models import interpolate, own_drift, piece_on
 from rectree.pricing._engine.amounts import describe_last_payment, first_unbooked
 from rectree.pricing._terms import engine_hooks as terms
 from rectree.pricing._tree.nodes import Nodes, discount, dot, nodes_at, spaced_nodes
-from rectree.pricing._tree.records import HAS_UNITS, STATES_IN_LANES, row_in_force
+from rectree.pricing._tree.records import HAS_SAMPLES, HAS_UNITS, row_in_force
 from rectree.pricing._tree.sweeps import coarsen
 from rectree.pricing._tree.workspace import (
     Run,
@@ -88,23 +87,20 @@ def roll_forward(run: Run, weight: float, numeraire: Lanes, gathered: Gathered) 
 
     ``numeraire`` is today's price of 1 on the first step.
     """
-    work, group, share = run.work, run.work.group[0], broadcast(weight)
-    if group.kind & STATES_IN_LANES:  # the lanes are copies, and only the first holds mass
-        share = where_greater(load(LANE_NUMBERS, 0), 0.0, 0.0, weight)
+    work, group, first = run.work, run.work.group[0], run.work.steps[0]
     for node in range(group.node_count):
-        store(work.state_prices, node, load(work.weights, node) * share * numeraire)
-        store(work.chances, node, load(work.weights, node) * share)
-    early = -1
-    while early < group.step_count:
-        late, passes = group.step_count, 0
-        while terms.span_start(run, late) > early:
-            late = terms.span_start(run, late)
-        while terms.next_pass_forward(run, early, late, passes):
-            for index in range(early + 1, late + 1):
-                _go_to_step(work, index, run.dynamics.is_lognormal)
-                terms.follow_step(run, index)
-            passes += 1
-        early = late
+        store(work.state_prices, node, load(work.weights, node) * weight * numeraire)
+    fill(group.first_offset, 0.0)
+    if group.kind & HAS_SAMPLES:  # a sample's probability must lie on its own node
+        centre = lanes_of(group.centre) + neutral_offset(group, work.slices[0], first)
+        spacing, variance = lanes_of(first.spacing), lanes_of(first.variance)
+        fill_normal_weights(work.weights, group.node_count, centre, spacing, variance)
+        fill(group.first_offset, lanes_of(work.slices[0].neutral_mean))
+    for node in range(group.node_count):
+        store(work.chances, node, load(work.weights, node) * weight)
+    for index in range(group.step_count + 1):
+        _go_to_step(work, index, run.dynamics.is_lognormal)
+        terms.follow_step(run, index)
     if len(gathered.responses):
         _expose_last_payments(run, gathered)
 
@@ -144,8 +140,8 @@ def _go_to_step(work: Workspace, index: int, is_lognormal: bool) -> None:
     if greater_bits(payment, 0.0):
         at_once = worth = payment * dot(prices, work.ones, count)
         worth = payment * dot(prices, work.units, count) if has_units else at_once
-    regions, share = work.regions[group.first_region + index], correction_share(step)
-    offset = neutral_offset(now, step)
+    regions, share = work.regions[index], correction_share(step)
+    offset = neutral_offset(group, now, step)
     for side in range(2):
         if not greater_bits(math.inf, load(regions.low, side)):
             continue

@@ -17,9 +17,9 @@ from rectree.pricing._engine.forward import Gathered
 from rectree.pricing._engine.kernel import Groups, value_groups
 from rectree.pricing._tree.records import (
     HAS_ANY_SHAPE,
+    HAS_MANY_SAMPLES,
+    HAS_SAMPLES,
     HAS_SUBSTEPS,
-    STATES_IN_COLUMNS,
-    STATES_IN_LANES,
     Grids,
     Tables,
 )
@@ -30,6 +30,7 @@ from rectree.pricing._valuations import Valuations
 _ROWS_PER_CALL = 1e7  # a kernel cannot be interrupted, so each call is short
 _CENTRED_NODES_PER_ROOT_STEP = 11.0  # on a level, on average
 _ANY_SHAPE_COST = 5.0
+_MANY_SAMPLES_COST = 3.0
 _LOGNORMAL_COST = 3.0
 
 _NO_FORWARD_INDUCTION = Gathered(
@@ -49,7 +50,7 @@ class Engine(NamedTuple):
     book: Tables
     is_centred: bool
     cancelled: threading.Event
-    samples: int  # for the grids with `STATES_IN_COLUMNS`
+    samples: int  # for the grids with `HAS_SAMPLES`
 
 
 def tree_steps(grids: Records, substeps: int) -> Ints:
@@ -64,7 +65,7 @@ def group_rows(grids: Records, substeps: int, is_centred: bool, is_lognormal: bo
     nodes = grids["node_count"] * math.sqrt(substeps)
     rows = steps * nodes * (_LOGNORMAL_COST if is_lognormal else 1.0)
     rows[kinds & HAS_ANY_SHAPE > 0] *= _ANY_SHAPE_COST
-    return np.where(kinds & STATES_IN_LANES, rows * nodes / LANES, rows)
+    return np.where(kinds & HAS_MANY_SAMPLES, _MANY_SAMPLES_COST * rows, rows)
 
 
 def value_grids(
@@ -102,16 +103,20 @@ def _room(
 ) -> Room:
     sizes = grids["kind"].tolist(), grids["level_count"].tolist(), grids["node_count"].tolist()
     nodes, most_slices, most_regions = math.ceil(max(sizes[2]) * math.sqrt(finest)), 0, 0
+    marked = 0
     for kind, levels, _ in zip(*sizes, strict=True):
         slices = regions = (levels - 1) * finest + 1 if kind & HAS_SUBSTEPS else levels
-        if len(gathered.weights) and kind & (STATES_IN_LANES | STATES_IN_COLUMNS):
-            regions *= engine.samples + 3 if kind & STATES_IN_COLUMNS else nodes // LANES + 1
+        if len(gathered.weights) and kind & HAS_MANY_SAMPLES:
+            marked, regions = max(marked, slices), 2 * regions
+        elif len(gathered.weights) and kind & HAS_SAMPLES:
+            regions *= engine.samples + 3
         most_slices, most_regions = max(most_slices, slices), max(most_regions, regions)
     if engine.is_centred:
         levels = (max(sizes[1]) - 1) * finest
         return Room(most_slices, 2 * levels // LANES + 1, most_slices, tree_levels=levels)
     history = most_slices if is_lognormal and len(gathered.responses) else 0
-    return Room(most_slices, nodes, most_regions, history, samples=engine.samples)
+    sampled = (engine.samples, max(sizes[1]), marked) if engine.samples else ()
+    return Room(most_slices, nodes, most_regions, history, 0, *sampled)
 
 
 def _run_starts(keys: np.ndarray) -> list[int]:
@@ -129,9 +134,8 @@ def _grouped(grids: Records, rows: Ints, is_centred: bool) -> tuple[Ints, Ints]:
     shapes = shapes[order]
     starts: list[int] = []
     for start, end in pairwise(_run_starts(shapes)):
-        is_alone = is_centred or shapes[start] & STATES_IN_LANES
         # The short group takes the bonds with the fewest levels, which waste least.
         starts += (
-            range(start, end) if is_alone else [start, *range(end - LANES, start, -LANES)[::-1]]
+            range(start, end) if is_centred else [start, *range(end - LANES, start, -LANES)[::-1]]
         )
     return order, np.array([*starts, len(shapes)])

@@ -16,7 +16,6 @@ from rectree.pricing._engine.forward import Gathered, prepare_slices, record_out
 from rectree.pricing._engine.slices import lay_out_slices, lay_out_steps
 from rectree.pricing._terms import engine_hooks as terms
 from rectree.pricing._tree.nodes import dot
-from rectree.pricing._tree.records import STATES_IN_LANES
 from rectree.pricing._tree.workspace import Run
 from rectree.pricing._valuations import Valuations
 
@@ -83,7 +82,7 @@ def _enlist(asked: Valuations, groups: Groups, run: Run, members: Ints, is_centr
     """Give each lane its valuation. One that is not used holds a market in which nothing moves."""
     group = run.work.group[0]
     group.kind, group.exercised = run.plan.grids[groups.grid_rows[members[0]]].kind, 0
-    group.used = LANES if is_centred or group.kind & STATES_IN_LANES else len(members)
+    group.used = LANES if is_centred else len(members)
     group.has_extra_payments, group.first_leg, group.end_column = False, 1, 1
     fill(group.spread, 0.0)
     fill(group.numeraire_lag, 0.0)

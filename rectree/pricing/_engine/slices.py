@@ -117,8 +117,12 @@ def _fill_level(run: Run, lane: int, from_end: int, slices: Records) -> None:
 @lean_helper
 def _add_extra_payments(run: Run, lane: int, level: Any, slices: Records) -> None:
     group, flows = run.work.group[0], run.book.flows
-    end_flow = flows.offsets[group.bond[lane] + 1]
-    if level.payment != 0.0:
+    grid = run.plan.grids[group.grid_row[lane]]
+    end_flow = grid.end_flow
+    if (
+        level.next_flow > grid.first_flow
+        and flows.pay_day[level.next_flow - 1] == level.day + grid.lag_days
+    ):
         repaid = repaid_share(flows, level.next_flow - 1, end_flow)
         slices[0].payment[lane] += group.on_repayment[lane] * repaid
     extra = group.on_exercise[lane] * face_share(flows, level.next_flow, end_flow)

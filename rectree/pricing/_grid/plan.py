@@ -12,7 +12,7 @@ from rectree.lattice._kernels.kinks import CALL, PUT
 from rectree.models import Dynamics, Pieces, zero_bond_error
 from rectree.pricing._grid.breaks import Breaks, tabulate_own
 from rectree.pricing._grid.events import note_payments, note_rights
-from rectree.pricing._grid.state_grid import choose_band
+from rectree.pricing._grid.state_grid import MOST_DENSITY, choose_band
 from rectree.pricing._grid.time_grid import lay_out_days
 from rectree.pricing._terms import grid_hooks as terms
 from rectree.pricing._tree.records import (
@@ -32,10 +32,11 @@ _TYPICAL_LEVELS = 36
 
 
 class Wanted(NamedTuple):
-    """Which grids to plan. Each side's rights run from ``first_rights`` to the bond's last."""
+    """Which grids to plan. Each side's rights begin at ``first_rights``."""
 
     bonds: Ints
     first_rights: Ints  # [side, grid]
+    end_flows: Ints  # the row of `CashFlows` before which each stops
     refinement: int
     is_centred: bool
     pieces: Pieces  # by grid
@@ -84,6 +85,7 @@ def _plan(
         grid = plan.grids[index]
         grid.bond, grid.refinement = wanted.bonds[index], wanted.refinement
         grid.first_level, grid.is_centred = first_level, wanted.is_centred
+        grid.end_flow = wanted.end_flows[index]
         for side in range(2):
             grid.first_right[side] = wanted.first_rights[side, index]
         _begin(book, dynamics, grid)
@@ -103,17 +105,25 @@ def _plan(
 @lean_inline
 def _begin(book: Tables, dynamics: Dynamics, grid: Any) -> None:
     """Describe a bond that has nothing but known payments and rights."""
-    grid.end_flow = book.flows.offsets[grid.bond + 1]
     grid.end_day = book.flows.pay_day[grid.end_flow - 1]
     grid.first_decision, grid.last_decision, grid.lag_days = NEVER, 0, 0
+    is_cut = grid.end_flow < book.flows.offsets[grid.bond + 1]
     for side in range(PUT, CALL - 1, -1):  # so that a call's notice sets the lag, if there is one
         table, row = book.rights[side], grid.first_right[side]
-        grid.end_right[side] = table.offsets[grid.bond + 1]
-        if row < grid.end_right[side]:
+        end_row = table.offsets[grid.bond + 1]
+        while (
+            is_cut
+            and row < end_row
+            and table.last_day[end_row - 1] + table.delay_days[row] >= grid.end_day
+        ):
+            end_row -= 1
+        grid.end_right[side] = end_row
+        if row < end_row:
             grid.first_decision = min(grid.first_decision, table.first_day[row])
-            grid.last_decision = max(grid.last_decision, table.last_day[grid.end_right[side] - 1])
+            grid.last_decision = max(grid.last_decision, table.last_day[end_row - 1])
             grid.lag_days = table.delay_days[row]
     grid.kind, grid.allowance, grid.slope_share, grid.variance_factor = 0, 0.0, 1.0, 1.0
+    grid.least_density, grid.most_density = 0.0, MOST_DENSITY
     grid.is_american = grid.is_rare = False
     grid.has_kinks, grid.runs_to_the_end = True, dynamics.is_lognormal
 

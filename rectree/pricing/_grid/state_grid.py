@@ -12,6 +12,7 @@ from rectree._support.jit import lean_helper, lean_inline
 from rectree.models import Dynamics, interpolate
 
 MAX_MEASURE_SHIFT = 12.0  # in standard deviations: beyond it, values span too many powers of ten
+MOST_DENSITY = 32.0  # nodes to a standard deviation
 
 _BAND_DEVIATIONS = 3.6  # on each side; what lies beyond is all but linear, and is extended so
 _BAND_GROWTH = 0.3  # with each doubling of the refinement, so that its error falls too
@@ -21,7 +22,6 @@ _SIZES_A_DOUBLING, _RARE_SIZES_A_DOUBLING = 4, 2
 # Gaussian model the measure shift tells that change, for a whole standard deviation.
 _MIN_NODES_PER_DEVIATION = 7.0
 _NODES_PER_MEASURE_SHIFT = 16.0
-_MAX_NODES_PER_DEVIATION = 32.0
 _SMOOTH_SHARE = 0.5  # of the nodes, for a bond without a kink
 # Nodes to a standard deviation of a typical step. An American boundary moves in every step.
 _NODES_PER_DATED_STEP = 1.1
@@ -39,7 +39,7 @@ def choose_band(dynamics: Dynamics, grid: Any, levels: Records, last_pay_day: in
     deviations = _BAND_DEVIATIONS + _BAND_GROWTH * math.log2(grid.refinement)
     width = 2.0 * deviations + min(grid.measure_shift, MAX_MEASURE_SHIFT)
     grid.centre = 1.0 - deviations / width
-    density = _nodes_per_deviation(grid, levels)
+    density = max(_nodes_per_deviation(grid, levels), grid.least_density)
     # Only grids of one size share a group, so rare kinds of grid have fewer sizes.
     is_rare = grid.refinement > 1 or grid.is_rare
     node_count, sizes = _MIN_NODES, _RARE_SIZES_A_DOUBLING if is_rare else _SIZES_A_DOUBLING
@@ -68,7 +68,7 @@ def _nodes_per_deviation(grid: Any, levels: Records) -> float:
     steps_to_the_last = (len(levels) - 1) * last.variance / (last.variance - first.variance)
     per_step = _NODES_PER_AMERICAN_STEP if grid.is_american else _NODES_PER_DATED_STEP
     density = per_step * math.sqrt(steps_to_the_last)
-    return min(max(density, fewest), _MAX_NODES_PER_DEVIATION)
+    return min(max(density, fewest), grid.most_density)
 
 
 @lean_inline

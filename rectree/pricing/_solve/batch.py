@@ -36,6 +36,7 @@ class Batch:
             book.flows, rights, book.clocks, book.clock_sums, terms.tables_of(book)
         )
         self.cancelled = cancelled or threading.Event()
+        self.end_rows = book.flows.offsets[1:]
         self.last_days = of_last_rows(book.flows.pay_day, book.flows.offsets)
         self.end_days = terms.end_days(book, self.last_days)  # up to which the model must fit
         self.has_other_options = terms.have_other_options(book)
@@ -80,11 +81,11 @@ class Batch:
     def have_no_value(self, asked: Valuations) -> Flags:
         if not self.has_adjusted:
             return np.zeros(len(asked.bonds), bool)
-        return terms.have_no_value(terms.issuers_terms(self.book, asked))
+        return terms.have_no_value(terms.issuers_terms(self.book, asked, self.end_rows))
 
     def left_to_curve(self, bonds: Ints, first_rows: Ints, first_days: Floats) -> LeftToCurve:
         """Leave all but the payments of some bonds, from those rows and after those days."""
-        ends = self.book.flows.offsets[1:].copy(), self.last_days.copy()
+        ends = self.end_rows.copy(), self.last_days.copy()
         left = LeftToCurve(self.book.settlement_day, *ends, np.ones(len(self.last_days), bool))
         left.end_rows[bonds], left.end_days[bonds] = first_rows, first_days
         left.is_everything[bonds] = False
@@ -96,7 +97,7 @@ class Batch:
 
     def curve_prices(self, asked: Valuations) -> Floats:
         """Return the dirty prices of the scheduled payments alone."""
-        ends = self.book.flows.offsets[1:], self.last_days, self.last_days >= 0
+        ends = self.end_rows, self.last_days, self.last_days >= 0
         left = LeftToCurve(self.book.settlement_day, *ends)
 
         def promised(each: Valuations) -> tuple[Floats, Flags]:
@@ -106,7 +107,9 @@ class Batch:
 
         if not self.has_adjusted:
             return promised(asked)[0][:, 0]
-        return terms.holders_values(self.book, asked, promised, lambda v, _: v[:, 0])[0][:, 0]
+        return terms.holders_values(
+            self.book, asked, self.end_rows, promised, lambda v, _: v[:, 0]
+        )[0][:, 0]
 
     def payments(self) -> Floats:
         """Return the amount of each row of `CashFlows`, were rates to follow today's forwards."""

@@ -30,6 +30,8 @@ class Layout(NamedTuple):
     lattice: str
     counted: Counted
     refinement: int = 1
+    # How often the nearest horizon is doubled, for grids that may stop before their bonds do.
+    horizon: int | None = None
 
 
 class Pricer(ABC):
@@ -49,6 +51,7 @@ class Pricer(ABC):
             self.first_rights = self.first_rights + np.outer([1, 0], batch.idle_calls)
         self.has_calls, self.has_puts = self.first_rights < offsets[:, 1:]
         self.has_options = self.has_calls | self.has_puts | batch.has_other_options
+        self.end_rows = batch.end_rows  # of `CashFlows`, unless a method can stop sooner
 
     def price(self, asked: Valuations) -> Prices:
         """Return dirty prices from all the grids, with their error estimates."""
@@ -76,13 +79,16 @@ class Pricer(ABC):
     def add_horizon_errors(self, asked: Valuations, prices: Prices) -> None:
         """Widen the estimates of bonds that outlive their rows. A search for an OAS need not."""
         if self.batch.has_adjusted:
-            rough, has_puts = self.substeps[:1], self.has_puts[asked.bonds]
+            book, rough = self.batch.book, self.substeps[:1]
             errors = terms.horizon_errors(
-                self.batch.book, asked, prices, has_puts, lambda each: self.promised(each, rough)
+                book, asked, self.end_rows, prices, lambda each: self.promised(each, rough)
             )
             prices.horizon_error[:] = errors * self.has_options[asked.bonds]
             is_cut = ~np.isnan(errors)
             prices.error[is_cut] += prices.horizon_error[is_cut]
+
+    def stops_early(self, bonds: Ints) -> Flags:
+        return self.end_rows[bonds] < self.batch.end_rows[bonds]
 
     def needs_idle_calls(self, bonds: Ints, spreads: Floats) -> Flags:
         """Flag the bonds that at ``spreads`` may use a call that their grids omit."""
@@ -103,7 +109,11 @@ class Pricer(ABC):
         if not self.batch.has_adjusted:
             return self.promised(asked, substeps)
         return terms.holders_values(
-            self.batch.book, asked, lambda each: self.promised(each, substeps), self.limits
+            self.batch.book,
+            asked,
+            self.end_rows,
+            lambda each: self.promised(each, substeps),
+            self.limits,
         )
 
     def _estimate(self, asked: Valuations, values: Floats, prices: Prices) -> None:

@@ -15,6 +15,8 @@ from rectree.pricing._solve.pricers import pricer_for
 from rectree.pricing._terms import solver_hooks as terms
 from rectree.pricing._valuations import BP, Markets, Prices, Valuations
 
+_NEAR_HORIZON_SHARE = 0.25  # of the tolerance, which leaves room for small moves of the market
+_ONE_DOUBLING = 5.0  # the most that one doubling of a near horizon is likely to lessen its error
 _MAX_REFINEMENT_FOR_A_SIGN = 4  # an option's value of the wrong sign gets so many more chances
 _NO_VALUE = (
     "the bond has no finite, positive value at a spread of {:g} bp. Check the spread, the coupons "
@@ -97,7 +99,7 @@ def solutions(
 
     A bond that cannot be priced gets an error in ``findings``.
     """
-    work = _Work(Layout(batch.lattice, counted), bonds, spreads, market_prices)
+    work = _Work(Layout(batch.lattice, counted, horizon=0), bonds, spreads, market_prices)
     if np.count_nonzero(is_beyond := batch.end_days[bonds] > batch.reach_days):
         for bond in bonds[is_beyond].tolist():
             why = batch.why_out_of_reach(bond)
@@ -120,6 +122,14 @@ def solutions(
         found, faults = _solve(pricer, work)
         work = work._replace(spreads=found.spreads)
         needs_calls = pricer.needs_idle_calls(work.bonds, found.spreads)
+        if batch.has_adjusted and (stops := pricer.stops_early(work.bonds)).any():
+            shares = found.prices.horizon_error / (_NEAR_HORIZON_SHARE * tolerance)
+            stops &= ~(shares <= 1.0) & ~needs_calls
+            doublings = (work.layout.horizon or 0) + 1
+            pending.append(work.only(stops & (shares <= _ONE_DOUBLING), horizon=doublings))
+            pending.append(work.only(stops & ~(shares <= _ONE_DOUBLING), horizon=doublings + 1))
+            found, work, needs_calls = found.only(~stops), work.only(~stops), needs_calls[~stops]
+            faults = faults.take(np.flatnonzero(~stops).tolist())
         is_sound = ~needs_calls
         if faults:
             is_sound[list(faults.errors)] = False

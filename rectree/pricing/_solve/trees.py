@@ -20,8 +20,13 @@ from rectree.pricing._solve.on_curve import expose_on_curve
 from rectree.pricing._solve.pricer import Layout, Pricer
 from rectree.pricing._solve.shifts import discount_responses, level_responses
 from rectree.pricing._terms import solver_hooks as terms
-from rectree.pricing._tree.records import HAS_ANY_SHAPE, NEEDS_EVEN_NODES, STATES_IN_COLUMNS
-from rectree.pricing._valuations import Exercises, Prices, Valuations
+from rectree.pricing._tree.records import (
+    HAS_ANY_SHAPE,
+    HAS_MANY_SAMPLES,
+    HAS_SAMPLES,
+    NEEDS_EVEN_NODES,
+)
+from rectree.pricing._valuations import PROBABILITY, Exercises, Prices, Valuations
 
 _MAX_REFINEMENT = 64
 _MAX_REFINED_ROWS = 1.2e8  # about a second
@@ -31,6 +36,8 @@ _CROSS_CHECK_MARGIN = 2.0  # the other tree may err the same way
 _SAMPLING_MARGIN = 2.0  # more samples have an error too
 _FORWARD_SUBSTEPS = (2, 4)
 _MAX_FORWARD_REFINEMENT = 4
+_MARKED_SUBSTEPS = np.array([1, 2])  # where each node's exercise must be kept in memory
+_SETTLED_CHANCE = 1e-5  # from 0 or 1
 _MAX_HISTORY_ROWS = 400_000  # 50 MB
 _NO_RESPONSES = np.empty((0, LANES))
 _TOO_VOLATILE = Code.NO_SOLUTION.on(
@@ -52,12 +59,18 @@ class AlternatingTree(Pricer):
         self._scheme = Extrapolator(layout.lattice, dynamics.is_lognormal)
         self.substeps, planned = self._scheme.substeps, bonds[self.has_options[bonds]]
         firsts, pieces = self.first_rights.take(planned, 1), batch.volatilities.pieces.of(planned)
-        wanted = Wanted(planned, firsts, layout.refinement, is_centred, pieces)
+        if batch.has_adjusted and layout.horizon is not None:
+            near = terms.near_ends(batch.book, layout.horizon)
+            self.end_rows = np.where(self.has_options, near, batch.end_rows)
+        wanted = Wanted(
+            planned, firsts, self.end_rows[planned], layout.refinement, is_centred, pieces
+        )
         breaks = find_breaks(batch.model, batch.curve, batch.horizon_days)
         plan = plan_grids(batch.tables, dynamics, breaks, wanted)
         grid_rows = np.full(len(self.has_options), -1)
         grid_rows[planned] = np.arange(len(planned))
-        is_sampled = np.count_nonzero(plan.grids["kind"] & STATES_IN_COLUMNS)
+        self._kinds = int(np.bitwise_or.reduce(plan.grids["kind"]))
+        is_sampled = self._kinds & HAS_SAMPLES
         samples = (
             terms.sample_counts(layout.refinement, dynamics.is_lognormal)[0] if is_sampled else 0
         )
@@ -106,12 +119,16 @@ class AlternatingTree(Pricer):
         refinement = self.layout.refinement
         errors = self._scheme.errors(values, self._is_american[bonds], is_exercised, refinement)
         errors += self._field("allowance", bonds) * is_exercised
+        if self._kinds & NEEDS_EVEN_NODES:
+            errors += (
+                terms.grid_allowances(self.batch.book, asked, self.grids(bonds)) * is_exercised
+            )
         if dynamics.is_lognormal:
             errors += 100.0 * self._field("zero_bond_error", bonds)
             errors += dynamics.fit_error * np.abs(prices.dirty)
         errors = np.where(self.has_options[bonds], errors, 0.0)
         if self._engine.samples:
-            some = self._field("kind", bonds) & STATES_IN_COLUMNS > 0
+            some = self._field("kind", bonds) & HAS_SAMPLES > 0
             closer = self._better_sampled.dirty_prices(asked.only(some), 1)
             errors[some] += _SAMPLING_MARGIN * np.abs(closer - values[some, 0])
         return errors
@@ -151,7 +168,22 @@ class AlternatingTree(Pricer):
         return days
 
     def add_exercises(self, exercises: Exercises, asked: Valuations) -> None:
-        self._go_forward(exercises, asked, _NO_RESPONSES)
+        """A grid that stops early serves only if exercise by then is certain, or impossible."""
+        stops = self.stops_early(asked.bonds)
+        self._go_forward(exercises, asked.only(~stops), _NO_RESPONSES)
+        if not stops.any():
+            return
+        asked, near = asked.only(stops), self.batch.no_exercises()
+        self._go_forward(near, asked, _NO_RESPONSES)
+        bonds, chances = np.arange(len(self.end_rows)), np.zeros(len(self.end_rows))
+        owners = [bonds.repeat(np.diff(table.offsets)) for table in self.batch.tables.rights]
+        for side in range(2):
+            np.add.at(chances, owners[side], near[side][:, PROBABILITY])
+        is_settled = np.abs(chances - 0.5) > 0.5 - _SETTLED_CHANCE
+        for side in range(2):
+            exercises[side][:] += near[side] * is_settled[owners[side], None]
+        asked = asked.only(~is_settled[asked.bonds])
+        self.in_layout(asked.bonds, horizon=None, refinement=1).add_exercises(exercises, asked)
 
     def gives_key_rates(self, bonds: Ints) -> Flags:
         """A lognormal model's forward induction needs all the values, which must fit in memory."""
@@ -179,17 +211,23 @@ class AlternatingTree(Pricer):
     def _go_forward(self, exercises: Exercises, asked: Valuations, responses: Floats) -> Floats:
         """Run the forward induction, on even nodes whatever the lattice. Return the exposures."""
         exposures = np.zeros((len(self.has_options), LANES))
-        if len((asked := asked.only(self.has_options[asked.bonds])).bonds):
-            if self.batch.has_adjusted:
-                asked = terms.terms_for_outcomes(self.batch.book, asked)
-            engine = (self._better_sampled if self._engine.samples else self)._engine
-            weights = np.array(extrapolation_weights(_FORWARD_SUBSTEPS, (1.0,)))
-            gathered = Gathered(weights, responses, exposures, exercises)
-            pieces, substeps = (
-                self.batch.volatilities.pieces.of(asked.bonds),
-                self._forward_substeps(),
-            )
-            value_grids(engine._replace(is_centred=False), asked, pieces, substeps, gathered)
+        if self.batch.has_adjusted:
+            asked = terms.terms_for_outcomes(self.batch.book, asked, self.end_rows)
+        weights = np.array(extrapolation_weights(_FORWARD_SUBSTEPS, (1.0,)))
+        gathered = Gathered(weights, responses, exposures, exercises)
+        is_marked = self._field("kind", asked.bonds) & HAS_MANY_SAMPLES > 0
+        is_usual = self.has_options[asked.bonds] & ~is_marked
+        better = self._better_sampled if self._engine.samples else self
+        for some, engine, substeps in (
+            (is_usual, better._engine, self._forward_substeps()),
+            (is_marked, self._engine, _MARKED_SUBSTEPS),
+        ):
+            if some.any():
+                part, pieces = (
+                    asked.only(some),
+                    self.batch.volatilities.pieces.of(asked.bonds[some]),
+                )
+                value_grids(engine._replace(is_centred=False), part, pieces, substeps, gathered)
         return exposures
 
     def _forward_substeps(self) -> Ints:
@@ -208,7 +246,7 @@ class CentredTree(AlternatingTree):
 
     @functools.cached_property
     def _cross_check(self) -> AlternatingTree:
-        finer = Layout("alternating", self.layout.counted, 2 * self.layout.refinement)
+        finer = self.layout._replace(lattice="alternating", refinement=2 * self.layout.refinement)
         return AlternatingTree(self.batch, self.bonds, finer)
 
     def refusals(self) -> dict[int, Finding]:

@@ -9,38 +9,43 @@ from rectree._support.arrays import Floats, Records
 from rectree._support.jit import lean_inline
 from rectree.lattice._kernels.centred import CentredTree
 from rectree.pricing._terms import default, make_whole
-from rectree.pricing._terms.floating import coupons, each_fixing, reset_samples, resets
-from rectree.pricing._terms.registry import FLOATS, LEGS, MAKE_WHOLE, RECOVERS, RESETS
+from rectree.pricing._terms.floating import coupons, resets, samples
+from rectree.pricing._terms.registry import (
+    FLOATS,
+    LEGS,
+    MAKE_WHOLE,
+    NOTICE_SPANS_RESET,
+    RECOVERS,
+    RESETS,
+)
 from rectree.pricing._tree.nodes import Nodes
-from rectree.pricing._tree.records import COMMON_FIELDS, STATES_IN_COLUMNS, STATES_IN_LANES
+from rectree.pricing._tree.records import COMMON_FIELDS, HAS_SAMPLES
 from rectree.pricing._tree.workspace import Room, Run
 
-FIELDS = COMMON_FIELDS | coupons.FIELDS | resets.FIELDS | reset_samples.FIELDS
+FIELDS = COMMON_FIELDS | coupons.FIELDS | resets.FIELDS | samples.FIELDS
 FIELDS |= make_whole.FIELDS | default.FIELDS
 
 
 class TermArrays(NamedTuple):
     coupons: coupons.CouponArrays
     resets: resets.ResetArrays
-    samples: reset_samples.SampleArrays
+    samples: samples.SampleArrays
     make_whole: make_whole.MakeWholeArrays
 
 
 def allocate(room: Room) -> TermArrays:
-    return TermArrays._make(
-        term.allocate(room) for term in (coupons, resets, reset_samples, make_whole)
-    )
+    return TermArrays._make(term.allocate(room) for term in (coupons, resets, samples, make_whole))
 
 
 def column_count(room: Room) -> int:
-    return reset_samples.state_count(room) + LEGS
+    return samples.state_count(room) + LEGS
 
 
 @lean_inline
 def enlist(run: Run) -> None:
     """Note what each lane needs of its bond, and claim columns."""
-    if run.work.group[0].kind & FLOATS:
-        coupons.enlist(run.work.group[0])
+    if run.work.group[0].kind & FLOATS and run.work.group[0].kind & HAS_SAMPLES:
+        samples.enlist(run, False)
     if run.work.group[0].kind & RESETS:
         resets.enlist(run)
     if run.work.group[0].kind & MAKE_WHOLE:
@@ -49,6 +54,8 @@ def enlist(run: Run) -> None:
 
 @lean_inline
 def clear_slice(group: Any, now: Any) -> None:
+    if group.kind & (FLOATS | RESETS):
+        coupons.clear_slice(now)
     if group.kind & RESETS:
         resets.clear_slice(now)
     if group.kind & MAKE_WHOLE:
@@ -71,6 +78,8 @@ def fill_right(
 @lean_inline
 def fill_level(run: Run, lane: int, level_row: int, slices: Records) -> None:
     """Fill one lane of the slices from a level to the next."""
+    if run.work.group[0].kind & (FLOATS | RESETS):
+        coupons.fill_level(run, lane, level_row, slices[0])
     if run.work.group[0].kind & RESETS:
         resets.fill_level(run, lane, level_row, slices[0])
     if run.work.group[0].kind & MAKE_WHOLE:
@@ -90,24 +99,12 @@ def fill_step(group: Any, step: Any, now: Any, later: Any) -> None:
 @lean_inline
 def begin_rollback(run: Run, rows: int, centred: CentredTree | None) -> None:
     """Set the terms' columns on the last step, where the bond's own has been set."""
+    if centred is None and run.work.group[0].kind & FLOATS:
+        coupons.begin_rollback(run)
     if run.work.group[0].kind & RESETS:
         resets.begin_rollback(run, rows, centred)
     if run.work.group[0].kind & MAKE_WHOLE:
         make_whole.begin_rollback(run, rows)
-
-
-@lean_inline
-def span_start(run: Run, late: int) -> int:
-    """Return the step after which the steps up to ``late`` share their states; -1 if all do."""
-    return each_fixing.period_start(run, late) if run.work.group[0].kind & STATES_IN_LANES else -1
-
-
-@lean_inline
-def next_pass_back(run: Run, early: int, late: int, passes: int) -> bool:
-    """Tell whether a span needs one more pass after so many, and prepare for it."""
-    if run.work.group[0].kind & STATES_IN_LANES:
-        return each_fixing.next_pass_back(run, early, late, passes)
-    return passes == 0
 
 
 @lean_inline
@@ -134,7 +131,9 @@ def add_owed(owed: Floats, run: Run, index: int, side: int, nodes: Nodes) -> Non
 def amend_call(run: Run, index: int, nodes: Nodes, regions: Any) -> bool:
     """Change the call's amount at each node, or exercise it. Return whether any right is left."""
     kind = run.work.group[0].kind
-    if kind & STATES_IN_COLUMNS and not reset_samples.exercise(run.work, index):
+    if kind & RESETS:
+        resets.amend_call(run.work, index, nodes.rows)
+    if kind & HAS_SAMPLES and not samples.exercise(run.work, index):
         return False
     return not kind & MAKE_WHOLE or make_whole.amend_call(run.work, index, nodes, regions)
 
@@ -142,19 +141,14 @@ def amend_call(run: Run, index: int, nodes: Nodes, regions: Any) -> bool:
 @lean_inline
 def move_legs_back(run: Run, index: int, centred: CentredTree | None) -> None:
     """Take back to a step the legs that are not discounted as the bond is."""
+    if centred is None and run.work.group[0].kind & NOTICE_SPANS_RESET:
+        resets.move_rates_back(run, index)
     if run.work.group[0].kind & MAKE_WHOLE:
         make_whole.move_leg_back(run, index, centred)
 
 
 @lean_inline
-def next_pass_forward(run: Run, early: int, late: int, passes: int) -> bool:
-    if run.work.group[0].kind & STATES_IN_LANES:
-        return each_fixing.next_pass_forward(run, early, late, passes)
-    return passes == 0
-
-
-@lean_inline
 def follow_step(run: Run, index: int) -> None:
     """Move the probabilities in the terms' columns on to a step."""
-    if run.work.group[0].kind & STATES_IN_COLUMNS:
-        reset_samples.follow(run, index)
+    if run.work.group[0].kind & HAS_SAMPLES:
+        samples.follow(run, index)

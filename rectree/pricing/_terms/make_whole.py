@@ -25,6 +25,7 @@ from rectree.lattice._kernels.lanes import (
     Lanes,
     broadcast,
     fill,
+    greater_bits,
     lanes_of,
     load,
     multiply_add,
@@ -33,6 +34,7 @@ from rectree.lattice._kernels.lanes import (
 )
 from rectree.market import DAYS_PER_YEAR
 from rectree.models import Dynamics, interpolate, own_variance, piece_on
+from rectree.pricing._terms.make_whole_barrier import stop_at_barrier
 from rectree.pricing._terms.registry import MAKE_WHOLE, MAKE_WHOLE_NOTICE, REMAINING_PAYMENTS
 from rectree.pricing._tree import records
 from rectree.pricing._tree.nodes import Nodes, add_rows, copy_rows, set_rows
@@ -46,11 +48,13 @@ from rectree.pricing._tree.workspace import (
     has_puts,
     slice_of,
 )
+from rectree.pricing._valuations import BP, Valuations
 
 FIELDS = records.Fields(
     lane={"make_whole_spread": "f8"},
     slice={
         "is_make_whole": "f8",
+        "is_barrier": "f8",  # 1 if it is open on every day from now to the next slice
         "make_whole_extra": "f8",  # the lane's extra payment on exercise
         "notice_variance": "f8",
         "daily_variance": "f8",  # over the notice period
@@ -59,9 +63,12 @@ FIELDS = records.Fields(
 )
 _KIND = MAKE_WHOLE | records.HAS_ANY_SHAPE | records.PAYS_ON_EVERY_STEP | records.NEEDS_EVEN_NODES
 # The amount bends over about its notice period, and steps begin that long. With less notice than
-# this it is a barrier, whose value goes with the root of the time between chances.
+# this they are a day long, and with none the call is a barrier.
 _LEAST_SMOOTHING_NOTICE_DAYS = 5
 _STEP_DOUBLING_DAYS = 600.0
+# In points, for an OAS 100 bp under the make-whole spread: what a barrier leaves of daily calls.
+_BARRIER_ALLOWANCE = 0.006
+_BARRIER_DENSITY = 24.0  # nodes to a deviation: its kink is not corrected where nodes coarsen
 _NOTICE_STEPS = 2  # over the notice period, on the coarsest grid
 _LONGEST_ROLL_DAYS = 6  # of a par call date that is not a business day
 
@@ -87,6 +94,17 @@ def idle_calls(book: ResolvedBook, last_days: Ints) -> Ints:
     return counts * ((has_par_call | (end_days == last_days)) & ~puts_first)
 
 
+def barrier_allowances(book: ResolvedBook, asked: Valuations, grids: Records) -> Floats:
+    gaps = np.fmax(book.make_wholes.spread[asked.bonds] - asked.spreads, 0.0) / (100.0 * BP)
+    is_barrier = grids["kind"] & (MAKE_WHOLE | MAKE_WHOLE_NOTICE) == MAKE_WHOLE
+    return (
+        is_barrier
+        * _BARRIER_ALLOWANCE
+        * np.minimum(gaps, 1.0) ** 2
+        / np.sqrt(grids["refinement"].clip(1))
+    )
+
+
 @lean_helper
 def amount_on_curve(
     book: ResolvedBook, bond: int, paid_on: int, usual: float, market: tuple[Floats, Floats]
@@ -110,6 +128,7 @@ def begin_grid(book: Tables, grid: Any) -> None:
     if call < grid.end_right[CALL] and book.rights[CALL].is_make_whole[call]:
         grid.kind |= _KIND | MAKE_WHOLE_NOTICE * (grid.lag_days > 0)
         grid.is_rare = grid.runs_to_the_end = True
+        grid.least_density = 0.0 if grid.lag_days else _BARRIER_DENSITY
 
 
 @lean_inline
@@ -120,7 +139,7 @@ def limit_step(book: Tables, dynamics: Dynamics, grid: Any, level: Any, call: Ah
     end, longest = float(book.terms.make_wholes.end_day[grid.bond] - grid.lag_days), NEVER
     if level.day >= end:
         end = NEVER
-    elif call.is_open:
+    elif call.is_open and grid.lag_days:
         growth = 1.0 + (level.day - grid.first_decision) / _STEP_DOUBLING_DAYS
         longest = grid.lag_days * growth if grid.lag_days >= _LEAST_SMOOTHING_NOTICE_DAYS else 1.0
     return StepLimits(end, call.next_day if opens else NEVER, longest, math.inf)
@@ -150,6 +169,7 @@ def enlist(run: Run) -> None:
 @lean_inline
 def clear_slice(now: Any) -> None:
     store(now.leg_payments, REMAINING_PAYMENTS, 0.0)
+    fill(now.is_barrier, 0.0)
     for field in (now.is_make_whole, now.make_whole_extra, now.notice_variance, now.daily_variance):
         fill(field, 0.0)
 
@@ -173,6 +193,11 @@ def fill_level(run: Run, lane: int, level_row: int, slices: Records) -> None:
     slices[0].leg_payments[REMAINING_PAYMENTS, lane] = make_whole_payment(
         run.book.terms.make_wholes, grid.bond, level.day + grid.lag_days, level.payment
     )
+    row = run.plan.rights[CALL, level_row].line_row
+    for cut in range(len(slices) if row >= 0 and grid.lag_days == 0 else 0):
+        slices[cut].is_barrier[lane] = (
+            run.book.rights[CALL].is_make_whole[row] * slices[cut].is_make_whole[lane]
+        )
     face = face_share(run.book.flows, level.next_flow, grid.end_flow)
     for cut in range(len(slices) * group.has_extra_payments):
         slices[cut].make_whole_extra[lane] = group.on_exercise[lane] * face
@@ -214,7 +239,14 @@ def amend_call(work: Workspace, index: int, nodes: Nodes, regions: Any) -> bool:
     for row in range(nodes.rows):
         counted = load(work.columns[_column(work)], row) + lanes_of(now.make_whole_extra)
         store(bounds[2], row, where_greater(lanes_of(now.is_make_whole), 0.0, counted, -math.inf))
-    clip(work.values, bounds, (nodes.size, LANES), corrected_lanes(work.steps[index]), 0, regions)
+    reach = broadcast(0.0)
+    if greater_bits(lanes_of(now.is_barrier), 0.0):
+        reach = stop_at_barrier(work, index, bounds, nodes.rows)
+    corrected = corrected_lanes(work.steps[index])
+    if index > 0:  # a step that stops at the barrier too makes no sum across its kink
+        corrected &= ~greater_bits(reach * lanes_of(slice_of(work, index - 1).is_barrier), 0.0)
+    clip(work.values, bounds, (nodes.size, LANES), corrected, 0, regions)
+    store(regions.high, CALL, load(regions.high, CALL) + reach)
     set_rows(call, nodes.rows * has_puts(now), broadcast(math.inf))
     return has_puts(now)
 

@@ -6,7 +6,8 @@ from rectree._support.arrays import Floats
 from rectree.bonds import FloatingCoupons, MakeWholes, ParBonds, ResolvedBook
 from rectree.pricing._tree.records import FIRST_TERM_BIT
 
-FLOATS, RESETS, MAKE_WHOLE, MAKE_WHOLE_NOTICE, RECOVERS = (FIRST_TERM_BIT << n for n in range(5))
+_BITS = (FIRST_TERM_BIT << position for position in range(6))
+FLOATS, RESETS, NOTICE_SPANS_RESET, MAKE_WHOLE, MAKE_WHOLE_NOTICE, RECOVERS = _BITS
 # A leg is a column of payments that rolls back beside the bond.
 OWN_ANNUITY, PAR_ANNUITY, PAR_PRINCIPAL, REMAINING_PAYMENTS, LEGS = range(5)
 

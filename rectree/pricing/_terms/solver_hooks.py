@@ -25,7 +25,7 @@ from rectree.bonds import (
 )
 from rectree.models import Dynamics, Pieces
 from rectree.pricing._terms import call_cost, default, make_whole, perpetual, registry, tax
-from rectree.pricing._terms.floating import expected, forwards, reset_samples
+from rectree.pricing._terms.floating import expected, forwards, resets, samples
 from rectree.pricing._terms.registry import TermTables
 from rectree.pricing._valuations import Limits, Prices, Valuations, Value
 
@@ -40,10 +40,12 @@ _RESET_SLOPE_MARGIN = 0.7  # a price that resets hold flat leaves the boundary o
 
 # Hooks that one term answers alone.
 tables_of = registry.tables_of
-sample_counts = reset_samples.counts
-doubts_of_outcomes = reset_samples.doubts_of_outcomes
+grid_allowances = make_whole.barrier_allowances  # that depend on the spread, in points
+sample_counts = samples.counts
+doubts_of_outcomes = resets.doubts_of_outcomes
 first_targets = call_cost.prices_on_the_way  # to be reached before the search for an OAS; or NaN
 have_no_value, why_no_value = perpetual.are_endless, perpetual.endless
+near_ends = perpetual.near_ends  # of grids that need not run to their bonds' last rows
 can_double_horizon = perpetual.can_double_cut_off
 second_price, jump_within = tax.two_prices, tax.jump_within
 are_past_a_jump, jump_prices = tax.is_past_de_minimis, tax.thresholds
@@ -100,21 +102,23 @@ def swaption_terms(book: ResolvedBook, last_days: Ints) -> tuple[Ints, tuple[Int
     return ends, (book.floating.offsets, book.floating.start_day, have_other_options(book))
 
 
-def issuers_terms(book: ResolvedBook, asked: Valuations) -> Valuations:
+def issuers_terms(book: ResolvedBook, asked: Valuations, end_rows: Ints) -> Valuations:
     """Return the spreads and the extra payments at which rights are exercised."""
     asked = call_cost.with_cost(book, default.with_intensity(book, asked))
-    return perpetual.with_tails(book, asked)
+    return perpetual.with_tails(book, asked, end_rows)
 
 
-def terms_for_outcomes(book: ResolvedBook, asked: Valuations) -> Valuations:
-    return perpetual.without_last_call(book, issuers_terms(book, asked))
+def terms_for_outcomes(book: ResolvedBook, asked: Valuations, end_rows: Ints) -> Valuations:
+    return perpetual.without_last_call(book, issuers_terms(book, asked, end_rows), end_rows)
 
 
 def holders_values(
-    book: ResolvedBook, asked: Valuations, promised: Value, limits: Limits
+    book: ResolvedBook, asked: Valuations, end_rows: Ints, promised: Value, limits: Limits
 ) -> tuple[Floats, Flags]:
     """Turn a pricer's values of promises into dirty prices."""
-    values, is_exercised, base = call_cost.holders_values(issuers_terms(book, asked), promised)
+    values, is_exercised, base = call_cost.holders_values(
+        issuers_terms(book, asked, end_rows), promised
+    )
     tax.deduct(book, values, base, promised, limits)
     return values, is_exercised
 
@@ -128,15 +132,16 @@ def allowances(book: ResolvedBook, bonds: Ints, prices: Prices) -> Floats:
 
 
 def horizon_errors(
-    book: ResolvedBook, asked: Valuations, prices: Prices, has_puts: Flags, promised: Value
+    book: ResolvedBook, asked: Valuations, end_rows: Ints, prices: Prices, promised: Value
 ) -> Floats:
     """Return the errors of the bonds that were laid out only up to a horizon, and else NaN."""
     errors = np.full(len(asked.bonds), np.nan)
     if (some := book.is_perpetual[asked.bonds] & ~np.isnan(prices.dirty)).any():
-        issuers, is_exercised = issuers_terms(book, asked.only(some)), prices.is_exercised[some]
-        errors[some] = perpetual.cut_off_errors(
-            book, issuers, is_exercised, has_puts[some], promised
+        issuers, is_exercised = (
+            issuers_terms(book, asked.only(some), end_rows),
+            prices.is_exercised[some],
         )
+        errors[some] = perpetual.cut_off_errors(book, issuers, end_rows, is_exercised, promised)
     return errors
 
 

@@ -26,9 +26,9 @@ HAS_NODE_AMOUNTS = 4  # what a right pays differs from node to node
 HAS_ANY_SHAPE = 8  # the gain from exercise need not fall as rates rise
 PAYS_ON_EVERY_STEP = 16
 NEEDS_EVEN_NODES = 32
-# A recombining tree forgets the path. A term that needs one number of it carries that state...
-STATES_IN_LANES = 64  # ...for every node, so that one valuation fills all the lanes,
-STATES_IN_COLUMNS = 128  # ...or for a few samples of the nodes, each a column of values.
+# A recombining tree forgets the path. A term that needs one number of it takes samples of that...
+HAS_SAMPLES = 64  # ...each a column of values,
+HAS_MANY_SAMPLES = 128  # ...or many to a column, whose exercise is then marked node by node.
 FIRST_TERM_BIT = 256
 
 _NONE: Mapping[str, Any] = {}
@@ -56,7 +56,7 @@ COMMON_FIELDS = Fields(
         "first_right": ("i8", 2),  # by side, the rows of `Rights` that count
         "end_right": ("i8", 2),
         "first_flow": "i8",  # earlier rows of `CashFlows` are valued on the curve
-        "end_flow": "i8",
+        "end_flow": "i8",  # and so may later ones be, as an extra payment with the last of these
         "first_level": "i8",
         "level_count": "i8",
         "lag_days": "i8",  # how long before its day a payment is booked
@@ -69,6 +69,8 @@ COMMON_FIELDS = Fields(
         "first_spacing": "f8",  # in standard deviations of the last level
         "measure_shift": "f8",
         "slope_share": "f8",  # its price's response to rates, against a fixed bond's
+        "least_density": "f8",  # of nodes to a standard deviation
+        "most_density": "f8",
         "variance_factor": "f8",  # how much variance its steps may have, against a fixed bond's
         # For errors that every refinement shares.
         "allowance": "f8",  # of exercise, in points
@@ -108,7 +110,6 @@ COMMON_FIELDS = Fields(
         "step_count": "i8",
         "node_count": "i8",
         "exercised": "i8",  # a bit for each lane that has been
-        "first_region": "i8",
     },
     lane={
         "grid_row": "i8",
@@ -122,6 +123,7 @@ COMMON_FIELDS = Fields(
         "on_repayment": "f8",
         "numeraire_lag": "f8",  # the numeraire is the zero-coupon bond due in so many days
         "centre": "f8",  # the node at which the state is 0
+        "first_offset": "f8",  # of the risk-neutral measure, where the probabilities include it
         "value": "f8",  # the result
     },
     # A time on the finest grid: the market, and what the bond does.

@@ -25,7 +25,7 @@ from rectree.pricing._tree.nodes import (
     nodes_at,
     spaced_nodes,
 )
-from rectree.pricing._tree.records import HAS_UNITS
+from rectree.pricing._tree.records import HAS_SAMPLES, HAS_UNITS
 from rectree.pricing._tree.workspace import Run, Workspace, load_bond, slice_of
 
 
@@ -42,9 +42,10 @@ def move_back(
     work, group, is_lognormal = run.work, run.work.group[0], run.dynamics.is_lognormal
     step, bond, (first, end) = work.steps[index], load_bond(bond_field), columns
     nodes = spaced_nodes(work, index, lanes_of(step.move_spacing), centred)
+    shares_factors = is_lognormal and (end - first > 1 or group.kind & HAS_SAMPLES != 0)
     if centred is None:
         scale, ratio = _sweep_factors(nodes, bond, is_lognormal)
-        if is_lognormal and end - first > 1:
+        if shares_factors:
             discount(work.discounted, work.ones, nodes, bond, is_lognormal)
     for column in range(first, end):
         values, payment = work.columns[column], lanes_of(step.payment)
@@ -56,7 +57,7 @@ def move_back(
         if centred is None:
             sideways = lanes_of(step.sideways)
             steps_back(values, nodes.size, sideways, group.repeats, payment, scale, ratio)
-            if is_lognormal and end - first > 1:
+            if shares_factors:
                 multiply_rows(values, nodes.rows, work.discounted)
             elif is_lognormal:
                 discount(values, values, nodes, bond, is_lognormal)

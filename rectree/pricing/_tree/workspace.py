@@ -1,8 +1,8 @@
 """The arrays in which one thread values a group of grids.
 
 On the alternating tree a group is up to `LANES` valuations, one to a lane, and a row of an array by
-node holds one node of each. A group can also be one valuation, copied to every lane: on the centred
-tree, where the lanes run along the nodes, and for a grid with `STATES_IN_LANES`.
+node holds one node of each. On the centred tree a group is one valuation, copied to every lane, and
+the lanes run along the nodes.
 """
 
 import math
@@ -71,7 +71,10 @@ class Room(NamedTuple):
     regions: int
     history_steps: int = 0
     tree_levels: int = 0
-    samples: int = 0  # for `STATES_IN_COLUMNS`
+    # For grids that have samples.
+    samples: int = 0
+    levels: int = 0
+    marked_steps: int = 0
 
     def by_node(self, *leading_shape: int) -> Floats:
         (array,) = allocate_aligned(((*leading_shape, (self.rows + _SPARE_ROWS) * LANES), REAL))
@@ -115,9 +118,10 @@ def corrected_lanes(step: Any) -> int:
 
 
 @lean_inline
-def neutral_offset(now: Any, step: Any) -> Lanes:
-    """Return by how many spacings the risk-neutral measure lies above that of the nodes."""
-    return (lanes_of(now.neutral_mean) - lanes_of(step.drift)) / lanes_of(step.spacing)
+def neutral_offset(group: Any, now: Any, step: Any) -> Lanes:
+    """Return by how many spacings the risk-neutral probabilities lie above their nodes."""
+    offset = lanes_of(now.neutral_mean) - lanes_of(step.drift) - lanes_of(group.first_offset)
+    return offset / lanes_of(step.spacing)
 
 
 @lean_inline

@@ -6,16 +6,19 @@ from typing import Any, NamedTuple
 from rectree._support.arrays import Floats, Records
 from rectree._support.jit import lean_helper, lean_inline
 from rectree.bonds import has_known_rate
-from rectree.lattice._kernels.kinks import clip
+from rectree.lattice._kernels.kinks import CALL, clip
 from rectree.lattice._kernels.lanes import (
     allocate_aligned,
+    broadcast,
     fill,
+    greater_bits,
     lane_record,
     lanes_of,
     load,
     store,
 )
-from rectree.pricing._tree.nodes import Nodes, discount, set_rows
+from rectree.pricing._terms.floating import samples
+from rectree.pricing._tree.nodes import Nodes, add_rows, discount, nodes_at, set_rows
 from rectree.pricing._tree.payoffs import (
     add_payoff,
     clear_payoff,
@@ -23,7 +26,7 @@ from rectree.pricing._tree.payoffs import (
     has_payoff,
     set_payoff,
 )
-from rectree.pricing._tree.records import ZERO_BOND, Fields
+from rectree.pricing._tree.records import HAS_SAMPLES, ZERO_BOND, Fields
 from rectree.pricing._tree.workspace import (
     Room,
     Run,
@@ -34,33 +37,35 @@ from rectree.pricing._tree.workspace import (
     slice_of,
 )
 
-FIELDS = Fields(
-    lane={"fixing": "f8"},  # the rate of the running coupon, where the lanes carry it
-    slice={"unset_accrual": "f8"},  # what a right pays for each unit of the running rate
-)
+# What a call pays for each unit of the rate that is running, and of the one that is set next.
+FIELDS = Fields(slice={"running_accrual": "f8", "next_accrual": "f8"})
 # The rate by which each lane's payoff is multiplied. It is 1 in a lane that is left clear.
 _RATE = lane_record(
     {"index": ZERO_BOND, "per_year": "f8", "margin": "f8", "floor": "f8", "cap": "f8"},
     shared={"floats": "i8"},  # in any lane
 )
+_PARTS = 2  # of what a coupon adds to an exercise: its accrued interest, and the coupon itself
 
 
 class CouponArrays(NamedTuple):
     rate: Records  # one
     rate_bounds: Floats  # [3, node]: the cap, the index plus the margin, and the floor
     rates: Floats
-    # At the two ends of a period that is taken fixing by fixing.
-    period_start: Floats
-    period_end: Floats
 
 
 def allocate(room: Room) -> CouponArrays:
-    return CouponArrays(allocate_aligned(((1,), _RATE))[0], room.by_node(3), *room.by_node(3))
+    return CouponArrays(allocate_aligned(((1,), _RATE))[0], room.by_node(3), room.by_node())
 
 
 @lean_inline
-def enlist(group: Any) -> None:
-    fill(group.fixing, 0.0)
+def clear_slice(now: Any) -> None:
+    for field in (now.fixes, now.is_dated, now.running_accrual, now.next_accrual):
+        fill(field, 0.0)
+
+
+@lean_inline
+def fill_level(run: Run, lane: int, level_row: int, now: Any) -> None:
+    now.fixes[lane] = run.plan.levels[level_row].fixes
 
 
 @lean_inline
@@ -68,29 +73,55 @@ def fill_right(
     run: Run, lane: int, side: int, row: int, amount: tuple[float, float], now: Any
 ) -> None:
     """An amount that moves with the bond has next to no carry, so daily exercise is no matter."""
-    if not has_known_rate(run.book.rights[side], row):
-        now.amount[side, lane], now.unset_accrual[lane] = amount
-        now.daily_growth[side, lane] = math.nan
+    table = run.book.rights[side]
+    if table.closes[row] and now.day[lane] == table.last_day[row]:
+        now.is_dated[lane] = 1.0
+    if not has_known_rate(table, row):
+        now.amount[side, lane], now.daily_growth[side, lane] = amount[0], math.nan
+        has_fixed = run.book.terms.floating.start_day[table.floating_row[row]] < now.day[lane]
+        if side == CALL:
+            (now.running_accrual if has_fixed else now.next_accrual)[lane] = amount[1]
+
+
+@lean_helper
+def begin_rollback(run: Run) -> None:
+    """Go through the fixings once beforehand, for each sample needs its rate first."""
+    group = run.work.group[0]
+    if group.kind & HAS_SAMPLES:
+        samples.restart(group)
+        for index in range(group.step_count, -1, -1):
+            if greater_bits(lanes_of(slice_of(run.work, index).fixes), 0.0):
+                _describe_fixing(run, index, 0)
+                _fill_rates(run, nodes_at(run.work, index, None), 0)
+                samples.note_rates(run, index, run.work.terms.coupons.rates)
+        samples.restart(group)
 
 
 @lean_helper
 def add_coupons(run: Run, index: int, nodes: Nodes) -> None:
-    position = 0
-    while describe_fixing(run, index, position):
-        _add_payoff(run.work.values, run, nodes, corrected_lanes(run.work.steps[index]))
+    work, position = run.work, 0
+    if not greater_bits(lanes_of(slice_of(work, index).fixes), 0.0):
+        return
+    if work.group[0].kind & HAS_SAMPLES:
+        samples.finish_period(work, index)
+        add_rows(work.values, nodes.rows, broadcast(-1.0), work.terms.samples.options)
+    while _describe_fixing(run, index, position):
+        _add_payoff(work.values, run, nodes, corrected_lanes(work.steps[index]))
         position += 1
 
 
 @lean_helper
-def describe_fixing(run: Run, index: int, position: int) -> bool:
+def _describe_fixing(run: Run, index: int, position: int) -> bool:
     """Make the payoff one of the coupons that fix on a step. Return whether there is any."""
     group, floating, now = run.work.group[0], run.book.terms.floating, slice_of(run.work, index)
     _clear(run)
     for lane in range(group.used):
         row = run.plan.levels[now.level[lane]].next_fixing + position
-        is_live = index * group.stride >= group.first_slice[lane]
-        is_live &= row < floating.offsets[group.bond[lane] + 1]
-        if is_live and floating.start_day[row] == now.day[lane]:
+        if (
+            now.fixes[lane]
+            and row < floating.offsets[group.bond[lane] + 1]
+            and floating.start_day[row] == now.day[lane]
+        ):
             set_payoff(run, index, lane, floating.weight[row], float(floating.pay_day[row]))
             _float_with(run, index, lane, row)
     return run.work.terms.coupons.rate[0].floats != 0
@@ -98,38 +129,47 @@ def describe_fixing(run: Run, index: int, position: int) -> bool:
 
 @lean_helper
 def add_owed(owed: Floats, run: Run, index: int, side: int, nodes: Nodes) -> None:
-    """Each coupon up to redemption has two parts: its accrued interest, and the coupon itself."""
-    part, found = 0, True
-    while found:
+    """Add the coupons that are set by redemption, at each node's forward rate.
+
+    What depends on the running coupon goes into the samples' slopes, for each unit of its rate.
+    """
+    group, slopes = run.work.group[0], run.work.terms.samples.rate_slopes[side]
+    if group.kind & HAS_SAMPLES:
+        set_rows(slopes, nodes.rows, broadcast(0.0))
+        store(group.needs_rate, side, 0.0)
+    part, found = 0 if group.kind & HAS_SAMPLES else _PARTS, True
+    while found or part <= _PARTS:
         _clear(run)
         found = False
-        for lane in range(run.work.group[0].used):
+        for lane in range(group.used):
             if run.work.redemption[0].row[lane] >= 0:
                 found |= _describe_owed(run, index, side, lane, part)
-        _add_payoff(owed, run, nodes, 0)
+        if part < _PARTS:
+            amounts = abs(lanes_of(run.work.payoff[0].amount))
+            store(group.needs_rate, side, load(group.needs_rate, side) + amounts)
+        _add_payoff(slopes if part < _PARTS else owed, run, nodes, 0)
         part += 1
 
 
 @lean_inline
 def _describe_owed(run: Run, index: int, side: int, lane: int, part: int) -> bool:
-    """Exercise adds a coupon that is paid but not yet counted, and takes back the opposite."""
-    group, redemption, now = run.work.group[0], run.work.redemption[0], slice_of(run.work, index)
-    floating, bond, last_day = run.book.terms.floating, group.bond[lane], redemption.last_paid_day
-    running = max(run.plan.levels[now.level[lane]].next_fixing - 1, floating.offsets[bond])
-    coupon = running + part // 2
-    if coupon >= floating.offsets[bond + 1] or floating.start_day[coupon] > last_day[lane]:
+    """Exercise takes back the running coupon if that is not paid, and adds a later one that is."""
+    redemption, now = run.work.redemption[0], slice_of(run.work, index)
+    floating, bond = run.book.terms.floating, run.work.group[0].bond[lane]
+    level, last_day = run.plan.levels[now.level[lane]], redemption.last_paid_day[lane]
+    coupon = level.next_fixing - 1 + (level.fixes and level.day < now.day[lane]) + part // _PARTS
+    is_listed = floating.offsets[bond] <= coupon < floating.offsets[bond + 1]
+    if not is_listed or floating.start_day[coupon] > last_day:
         return False
-    is_counted = floating.start_day[coupon] < now.day[lane]
-    if part % 2:
+    if part % _PARTS:
         day = float(floating.pay_day[coupon])
-        amount = floating.weight[coupon] * (int(day <= last_day[lane]) - int(is_counted))
+        amount = floating.weight[coupon] * (int(day <= last_day) - int(part < _PARTS))
     else:
         is_accruing = coupon == run.book.rights[side].floating_row[redemption.row[lane]]
         day, amount = redemption.day[lane], redemption.accrued[lane] * is_accruing
-    if amount != 0.0:
-        set_payoff(run, index, lane, amount * group.fixing[lane] if is_counted else amount, day)
-        if not is_counted:
-            _float_with(run, index, lane, coupon)
+    set_payoff(run, index, lane, amount, day)
+    if amount != 0.0 and part >= _PARTS:
+        _float_with(run, index, lane, coupon)
     return True
 
 
@@ -156,7 +196,7 @@ def _float_with(run: Run, index: int, lane: int, row: int) -> None:
 
 
 @lean_helper
-def fill_rates(run: Run, nodes: Nodes, corrected: int) -> None:
+def _fill_rates(run: Run, nodes: Nodes, corrected: int) -> None:
     """Find each node's rate: clip((1/P - 1)/years + margin, floor, cap)."""
     work, own = run.work, run.work.terms.coupons
     rate, bounds = own.rate[0], own.rate_bounds
@@ -174,5 +214,5 @@ def fill_rates(run: Run, nodes: Nodes, corrected: int) -> None:
 def _add_payoff(total: Floats, run: Run, nodes: Nodes, corrected: int) -> None:
     own = run.work.terms.coupons
     if own.rate[0].floats and has_payoff(run):
-        fill_rates(run, nodes, corrected)
+        _fill_rates(run, nodes, corrected)
     add_payoff(total, run, nodes, own.rates if own.rate[0].floats else run.work.ones)

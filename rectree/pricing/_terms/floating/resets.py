@@ -8,10 +8,15 @@ closed form. Under a lognormal one they are columns that roll back beside the bo
 import math
 from typing import Any, NamedTuple
 
-from rectree._support.arrays import Floats, Records
+import numpy as np
+
+from rectree._support.arrays import Floats, Ints, Records
+from rectree._support.findings import Code, Findings
 from rectree._support.jit import lean_helper, lean_inline
+from rectree.bonds import ResolvedBook, has_resets, of_last_rows
+from rectree.lattice._kernels.alternating import steps_back
 from rectree.lattice._kernels.centred import CentredTree
-from rectree.lattice._kernels.kinks import clear_regions, clip
+from rectree.lattice._kernels.kinks import CALL, PUT, clear_regions, clip
 from rectree.lattice._kernels.lanes import (
     Lanes,
     allocate_aligned,
@@ -26,17 +31,23 @@ from rectree.lattice._kernels.lanes import (
     where_greater,
 )
 from rectree.market import DAYS_PER_YEAR
-from rectree.models import TimeSlice, zero_bond, zero_price
-from rectree.pricing._terms.floating import reset_samples
-from rectree.pricing._terms.registry import OWN_ANNUITY, PAR_ANNUITY, PAR_PRINCIPAL
+from rectree.models import Dynamics, TimeSlice, zero_bond, zero_price
+from rectree.pricing._terms.floating import samples
+from rectree.pricing._terms.registry import (
+    NOTICE_SPANS_RESET,
+    OWN_ANNUITY,
+    PAR_ANNUITY,
+    PAR_PRINCIPAL,
+)
 from rectree.pricing._tree.nodes import Nodes, add_rows, discount, nodes_at, set_rows
-from rectree.pricing._tree.records import HAS_UNITS, STATES_IN_COLUMNS, ZERO_BOND, Fields
-from rectree.pricing._tree.sweeps import move_back
+from rectree.pricing._tree.records import HAS_SAMPLES, HAS_UNITS, ZERO_BOND, Fields
+from rectree.pricing._tree.sweeps import coarsen, move_back
 from rectree.pricing._tree.workspace import (
     Room,
     Run,
     Workspace,
     corrected_lanes,
+    has_puts,
     load_bond,
     slice_of,
     store_bond,
@@ -45,8 +56,12 @@ from rectree.pricing._tree.workspace import (
 
 FIELDS = Fields(
     group={"has_floors": "i8"},  # in any lane
-    lane={"reset_margin": "f8", "reset_floor": "f8", "par_row": "i8"},  # the next to be summed
-    slice={"resets": "f8"},  # 1 if a rate is set now
+    lane={
+        "reset_margin": "f8",
+        "reset_floor": "f8",
+        "par_row": "i8",  # the next to be summed
+        "first_notice_day": "f8",  # from which a call redeems after the next reset
+    },
 )
 # For each lane, a row of `ParBonds`, the market on its day, and its price from node to node.
 _PAR_PAYMENT = lane_record(
@@ -56,6 +71,24 @@ _PAR_PAYMENT = lane_record(
 _PAR_PAYMENTS = 12  # summed in one pass over the nodes
 _PURCHASE, _REPAID = -1, -2  # before and after the rows of a par bond
 _LEAST_ANNUITY = 1e-100  # below it a lognormal rate is beyond all reach, and its yield overflows
+_WILD_LOG_DEVIATION = 1.5
+_WILD_RATES = Code.ROUGH.on(
+    "call_probability",
+    "the model's rates spread too widely over so many resets, so it and expected_life are rough",
+)
+
+
+def doubts_of_outcomes(
+    book: ResolvedBook, dynamics: Dynamics, bonds: Ints, mean_days: Floats, findings: Findings
+) -> None:
+    """Far off, a lognormal rate is likely to be so high that nothing later has any value."""
+    if dynamics.is_lognormal and len(book.par_bonds.pay_day):
+        last_days = of_last_rows(book.flows.pay_day, book.flows.offsets)[bonds]
+        days = np.fmin(2.0 * np.abs(mean_days), last_days).astype(np.int64)
+        is_wild = dynamics.decay[days] * np.sqrt(dynamics.variance[days]) > _WILD_LOG_DEVIATION
+        is_wild &= (has_resets(book) & (np.diff(book.calls.offsets) > 0))[bonds]
+        for bond in bonds[is_wild].tolist():
+            findings.warn(bond, _WILD_RATES)
 
 
 class ResetArrays(NamedTuple):
@@ -63,26 +96,25 @@ class ResetArrays(NamedTuple):
     coupon_bounds: Floats  # [3, node]: no cap, and the coupons' value at the rate and at the floor
     floored_coupons: Floats
     rates: Floats  # before any floor
+    next_rates: Floats  # what each node expects the next reset to set
 
 
 def allocate(room: Room) -> ResetArrays:
     (payments,) = allocate_aligned(((_PAR_PAYMENTS,), _PAR_PAYMENT))
-    return ResetArrays(payments, room.by_node(3), *room.by_node(2))
+    return ResetArrays(payments, room.by_node(3), *room.by_node(3))
 
 
 @lean_helper
 def enlist(run: Run) -> None:
-    """Note each lane's margin and floor, and make room for the columns that the group needs."""
+    """Note each lane's floor, and make room for the columns that the group needs."""
     group, floating = run.work.group[0], run.book.terms.floating
     fill(group.reset_margin, 0.0)
     fill(group.reset_floor, -math.inf)
     for lane in range(group.used):
-        row = floating.offsets[group.bond[lane]]
-        group.reset_margin[lane] = floating.margin[row]
-        group.reset_floor[lane] = floating.floor[row]
+        group.reset_floor[lane] = floating.floor[floating.offsets[group.bond[lane]]]
     group.has_floors = greater_bits(lanes_of(group.reset_floor), -math.inf) != 0
-    if group.kind & STATES_IN_COLUMNS:
-        group.first_leg += len(run.work.terms.samples.weights) + group.has_floors
+    if group.kind & HAS_SAMPLES:
+        samples.enlist(run, group.has_floors != 0)
         group.end_column = group.first_leg + OWN_ANNUITY + 1
     if run.dynamics.is_lognormal:
         group.end_column = group.first_leg + PAR_PRINCIPAL + 1
@@ -90,18 +122,15 @@ def enlist(run: Run) -> None:
 
 @lean_inline
 def clear_slice(now: Any) -> None:
-    fill(now.resets, 0.0)
-    fill(now.unset_accrual, 0.0)
     for leg in range(OWN_ANNUITY, PAR_PRINCIPAL + 1):
         store(now.leg_payments, leg, 0.0)
 
 
 @lean_helper
 def fill_level(run: Run, lane: int, level_row: int, now: Any) -> None:
-    """Note in one lane whether a level resets, and what it books in each annuity's column."""
+    """Note in one lane what a level books in each annuity's column."""
     group, levels, par = run.work.group[0], run.plan.levels, run.book.terms.par_bonds
     grid, level = run.plan.grids[group.grid_row[lane]], levels[level_row]
-    now.resets[lane] = level.fixes
     for row in range(levels[max(level_row - 1, grid.first_level)].next_par_row, level.next_par_row):
         now.leg_payments[OWN_ANNUITY, lane] += par.weight[row]
         if run.dynamics.is_lognormal:  # every column is discounted at the spread, so undo that
@@ -113,12 +142,11 @@ def fill_level(run: Run, lane: int, level_row: int, now: Any) -> None:
 
 @lean_inline
 def begin_rollback(run: Run, rows: int, centred: CentredTree | None) -> None:
-    is_sampled = run.work.group[0].kind & STATES_IN_COLUMNS
-    if centred is None and is_sampled:
+    if centred is None and run.work.group[0].kind & HAS_SAMPLES:
         _find_sample_rates(run)
     _clear_annuities(run.work, rows, broadcast(1.0))
-    if is_sampled:
-        reset_samples.restart(run.work, broadcast(1.0))
+    set_rows(run.work.terms.resets.next_rates, rows, broadcast(0.0))
+    fill(run.work.group[0].first_notice_day, math.inf)
 
 
 @lean_helper
@@ -127,20 +155,18 @@ def _find_sample_rates(run: Run) -> None:
     work, group, is_lognormal = run.work, run.work.group[0], run.dynamics.is_lognormal
     par_columns = group.first_leg + PAR_ANNUITY, group.first_leg + PAR_PRINCIPAL + 1
     _clear_annuities(work, group.node_count, broadcast(1.0))
-    group.period[:] = 0
+    samples.restart(group)
     for index in range(group.step_count, -1, -1):
         now, nodes = slice_of(work, index), nodes_at(work, index, None)
-        if greater_bits(lanes_of(now.resets), 0.0):
-            reset_samples.place(run, now)
-            # A closed form needs no other nodes.
-            _fill_rates(run, index, nodes if is_lognormal else reset_samples.among(work, nodes))
-            reset_samples.note_rates(work, now, work.terms.resets.rates, is_lognormal)
-            _clear_annuities(work, nodes.rows * is_lognormal, lanes_of(now.resets))
+        if greater_bits(lanes_of(now.fixes), 0.0):
+            _fill_rates(run, index, nodes)
+            samples.note_rates(run, index, work.terms.resets.rates)
+            _clear_annuities(work, nodes.rows, lanes_of(now.fixes))
         if is_lognormal and index > 0:
             if group.kind & HAS_UNITS:
                 discount(work.units, work.ones, nodes, load_bond(now.unit), is_lognormal)
             move_back(run, index - 1, par_columns, work.steps[index - 1].discount, None)
-    group.period[:] = 0
+    samples.restart(group)
 
 
 @lean_helper
@@ -155,7 +181,7 @@ def _clear_annuities(work: Workspace, rows: int, resets: Lanes) -> None:
 def add_coupons(run: Run, index: int, nodes: Nodes) -> None:
     """Count the coupons whose rate is set on a step, and begin the columns of the period before."""
     work, group, own = run.work, run.work.group[0], run.work.terms.resets
-    resets = lanes_of(slice_of(work, index).resets)
+    resets = lanes_of(slice_of(work, index).fixes)
     if not greater_bits(resets, 0.0):
         return
     _fill_rates(run, index, nodes)
@@ -166,18 +192,81 @@ def add_coupons(run: Run, index: int, nodes: Nodes) -> None:
         counts = resets * abs(annuity)
         store(coupons, row, where_greater(counts, 0.0, load(own.rates, row) * annuity, 0.0))
         store(at_floor, row, where_greater(counts, 0.0, floor * annuity, -math.inf))
-    if group.kind & STATES_IN_COLUMNS:
-        reset_samples.subtract_options(run, index, (coupons, at_floor))
+    if group.kind & HAS_SAMPLES:
+        _subtract_options(work, index, (coupons, at_floor))
+    if group.kind & NOTICE_SPANS_RESET:
+        _note_next_rates(run, index, nodes.rows)
     if group.has_floors:
         set_rows(bounds[0], nodes.rows, broadcast(math.inf))
-        regions, coupons = reset_samples.floor_regions(work, index), own.floored_coupons
+        regions, coupons = samples.floor_regions(work, index), own.floored_coupons
         clear_regions(regions)
         corrected = corrected_lanes(work.steps[index])
         clip(coupons, bounds, (nodes.size, nodes.stride), corrected, 1, regions)
     add_rows(work.values, nodes.rows, broadcast(1.0), coupons)
     _clear_annuities(work, nodes.rows, resets)
-    if group.kind & STATES_IN_COLUMNS:
-        reset_samples.restart(work, resets)
+
+
+@lean_inline
+def _subtract_options(work: Workspace, index: int, coupons: tuple[Floats, Floats]) -> None:
+    """Take the period's calls off the value of its coupons: at each node's rate, and the floor."""
+    group, at_floor = work.group[0], work.columns[work.group[0].first_leg - 1]
+    ends = lanes_of(slice_of(work, index).fixes) * lanes_of(group.is_sampled)
+    samples.finish_period(work, index)
+    add_rows(coupons[0], group.node_count, broadcast(-1.0), work.terms.samples.options)
+    for row in range(group.node_count):
+        option = where_greater(ends, 0.0, load(work.values, row) - load(at_floor, row), 0.0)
+        store(coupons[1], row, load(coupons[1], row) - option)
+
+
+@lean_inline
+def _note_next_rates(run: Run, index: int, rows: int) -> None:
+    group, own, now = run.work.group[0], run.work.terms.resets, slice_of(run.work, index)
+    for row in range(rows):
+        rate = max(load(own.rates, row), lanes_of(group.reset_floor))
+        store(
+            own.next_rates,
+            row,
+            where_greater(lanes_of(now.fixes), 0.0, rate, load(own.next_rates, row)),
+        )
+    for lane in range(group.used):
+        if now.fixes[lane]:
+            lag_days = run.plan.grids[group.grid_row[lane]].lag_days
+            group.first_notice_day[lane] = now.day[lane] - lag_days
+
+
+@lean_helper
+def move_rates_back(run: Run, index: int) -> None:
+    """Take the expectation of the next reset's rate, while a call may pay interest at it."""
+    work, group, step = run.work, run.work.group[0], run.work.steps[index]
+    if greater_bits(lanes_of(slice_of(work, index + 1).day), lanes_of(group.first_notice_day)):
+        rates, none, one = work.terms.resets.next_rates, broadcast(0.0), broadcast(1.0)
+        steps_back(rates, group.node_count, lanes_of(step.sideways), group.repeats, none, one, one)
+        coarsen(rates, work, index, False)
+
+
+@lean_helper
+def amend_call(work: Workspace, index: int, rows: int) -> None:
+    """A call pays the interest accrued, and takes back the period's coupons that it ends."""
+    group, now, call = work.group[0], slice_of(work, index), work.bounds[0]
+    units = work.units if group.kind & HAS_UNITS else work.ones
+    if group.kind & NOTICE_SPANS_RESET:
+        for row in range(rows):
+            owed = lanes_of(now.next_accrual) * load(units, row)
+            store(
+                call,
+                row,
+                multiply_add(owed, load(work.terms.resets.next_rates, row), load(call, row)),
+            )
+    if group.kind & HAS_SAMPLES:
+        annuities, accrual = (
+            work.columns[group.first_leg + OWN_ANNUITY],
+            lanes_of(now.running_accrual),
+        )
+        slopes = work.terms.samples.rate_slopes[CALL]
+        for row in range(rows):
+            store(slopes, row, accrual * load(units, row) - load(annuities, row))
+        store(group.needs_rate, CALL, abs(accrual) + abs(lanes_of(annuities)))
+        set_rows(work.terms.samples.rate_slopes[PUT], rows * has_puts(now), broadcast(0.0))
 
 
 @lean_helper
@@ -186,6 +275,10 @@ def _fill_rates(run: Run, index: int, nodes: Nodes) -> None:
     work, group, rates = run.work, run.work.group[0], run.work.terms.resets.rates
     annuities = work.columns[group.first_leg + PAR_ANNUITY]
     principals, par = work.columns[group.first_leg + PAR_PRINCIPAL], 1.0
+    for lane in range(group.used):
+        if slice_of(work, index).fixes[lane]:
+            fixing = run.plan.levels[slice_of(work, index).level[lane]].next_fixing
+            group.reset_margin[lane] = run.book.terms.floating.margin[fixing]
     if not run.dynamics.is_lognormal:
         _value_annuities(run, index, nodes)
         par = 0.0  # which they have taken off
@@ -202,7 +295,7 @@ def _value_annuities(run: Run, index: int, nodes: Nodes) -> None:
     work, group, step = run.work, run.work.group[0], run.work.steps[index]
     now, payments = slice_of(work, index), work.terms.resets.par_payments
     start, none = time_slice_of(now, lanes_of(step.variance)), broadcast(0.0)
-    _clear_annuities(work, nodes.rows, lanes_of(now.resets))
+    _clear_annuities(work, nodes.rows, lanes_of(now.fixes))
     group.par_row[:], count = _PURCHASE, 0
     while _next_par_payment(run, now, payments[count]):
         due = payments[count]
@@ -252,7 +345,7 @@ def _next_par_payment(run: Run, now: Any, due: Any) -> bool:
         fill(field, 0.0)
     for lane in range(group.used):
         row = group.par_row[lane]
-        if row == _REPAID or not now.resets[lane]:
+        if row == _REPAID or not now.fixes[lane]:
             continue
         if row == _PURCHASE:
             fixing = run.plan.levels[now.level[lane]].next_fixing
