@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -40,15 +40,17 @@ class Totals:
     gross_weights: Mapping[str, float] = field(default_factory=dict)  # longs plus shorts
 
     @classmethod
-    def of(cls, columns: Mapping[str, np.ndarray]) -> Self:
+    def of(cls, columns: Mapping[str, np.ndarray], summed: Sequence[str] = ()) -> Self:
+        """The rows that count have the first of ``summed``, or by default a market value."""
         counts = len(columns["error"]), int(np.count_nonzero(columns["error"] != ""))
-        if "market_value" not in columns:
+        summed = summed or ["market_value", *(n for n in columns if n.startswith("position_"))]
+        if summed[0] not in columns:
             return cls(*counts)
-        market_values = columns["market_value"]
+        market_values = columns[summed[0]]
         is_held = ~np.isnan(market_values)
         sums, weighted_sums, weights, gross_weights = {}, {}, {}, {}
         for name, values in columns.items():
-            if name == "market_value" or name.startswith("position_"):
+            if name in summed:
                 sums[name] = float(values[is_held].sum())  # a blank figure blanks its total
             elif name in _AVERAGED or name.startswith("krd_"):
                 known = is_held & ~np.isnan(values)
@@ -90,7 +92,8 @@ class Ledger:
     A row with no currency has that of the rest of the book, or stands apart if there are several.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, summed: Sequence[str] = ()) -> None:
+        self._summed = summed
         self._totals: dict[tuple[str, str | None], Totals] = defaultdict(Totals)
 
     def add(
@@ -105,7 +108,7 @@ class Ledger:
             for key, rows in rows_by_label(codes, labels).items():
                 is_whole = len(rows) == len(codes)
                 part = columns if is_whole else {name: each[rows] for name, each in columns.items()}
-                self._totals[key] += Totals.of(part)
+                self._totals[key] += Totals.of(part, self._summed)
 
     def by_currency(self) -> dict[str, Totals]:
         return {code: each for (code, group), each in self._settled().items() if group is None}

@@ -15,7 +15,6 @@ from rectree.bonds import FRICTION_COLUMNS, Book, column_of, with_columns
 from rectree.io import results_frame
 from rectree.pricing import Holding, Market, holding_of, lapsed_rights, over_batches
 from rectree.risk._positions import Columns, Positions
-from rectree.risk._totals import by_currency
 
 _PARTS = ("pnl_carry", "pnl_curve", "pnl_volatility", "pnl_spread")
 _SUMMED = ("old_value", "new_value", "cash", "pnl_total", *_PARTS)
@@ -130,7 +129,11 @@ def explanation_of(
 
     by_bond = {"id": old.book.ids, "status": status, "face": old.book.face} | figures
     by_bond |= findings.texts(count)
-    return Explanation(_listed(by_bond, old, new), *_totals(old, figures))
+    totals, sums = old.totals(by_bond, ("pnl_total", *_SUMMED))
+    groups = None if old.group_by is None else results_frame(old.leading_columns(1, sums) | sums)
+    return Explanation(
+        _listed(by_bond, old, new), results_frame(old.currency_column() | totals), groups
+    )
 
 
 def _matches(old_ids: np.ndarray, new_ids: np.ndarray) -> Ints:
@@ -266,12 +269,3 @@ def _listed(by_bond: Columns, old: Positions, new: Positions) -> Any:
     }
     carried = old.batch.carried.items()
     return results_frame(columns, {n: each.extend_constant(None, len(ids)) for n, each in carried})
-
-
-def _totals(old: Positions, figures: Columns) -> tuple[Any, Any]:
-    is_counted, ones = ~np.isnan(figures["pnl_total"]), np.ones(len(old.book), np.int64)
-    sums = {"bonds": old.sums(ones, is_counted), "left_out": old.sums(ones, ~is_counted)}
-    sums |= {name: old.sums(figures[name], is_counted) for name in _SUMMED}
-    totals = old.currency_column() | {name: by_currency(old, each) for name, each in sums.items()}
-    groups = None if old.group_by is None else results_frame(old.leading_columns(1, sums) | sums)
-    return results_frame(totals), groups

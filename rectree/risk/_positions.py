@@ -2,6 +2,7 @@
 
 import datetime
 import os
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -17,7 +18,7 @@ from rectree._support.findings import Code, Findings
 from rectree._support.forks import safe_after_fork
 from rectree.bonds import Book, has_market_quote, with_columns
 from rectree.io import BookBatch, BookOptions, BookReader, PathLike, note
-from rectree.pricing import as_book, currency_codes, rows_by_label
+from rectree.pricing import Ledger, Totals, as_book, currency_codes, rows_by_label
 
 Columns = dict[str, np.ndarray]
 
@@ -76,9 +77,14 @@ class Positions:
         codes = self.currencies
         return {"currency": np.array(codes, object).repeat(repeats)} if len(codes) > 1 else {}
 
-    def sums(self, values: np.ndarray, rows: Flags) -> np.ndarray:
-        """Add up some rows of a column, by label."""
-        return np.bincount(self.owners[rows], values[rows], len(self.labels)).astype(values.dtype)
+    def totals(self, columns: Columns, summed: Sequence[str]) -> tuple[Columns, Columns]:
+        """Add up the rows that have the first of ``summed``: by currency, and by label."""
+        ledger, codes_and_groups = Ledger(summed), np.array(self.labels, object)[self.owners]
+        ledger.add(
+            {name: each for name, each in columns.items() if name in ("error", *summed)},
+            *codes_and_groups.T,
+        )
+        return _table(ledger.by_currency().values()), _table(ledger.by_group().values())
 
     def placed(self, found: Findings, date: datetime.date) -> Findings:
         """Add the reader's places and warnings, and warn of a bond that is in no total."""
@@ -88,6 +94,11 @@ class Positions:
             is_idle, Code.MISSING.on("face", "is empty, so the bond is in no total")
         )
         return findings
+
+
+def _table(totals: Iterable[Totals]) -> Columns:
+    rows = [{"bonds": t.positions, "left_out": t.bonds - t.positions, **t.sums} for t in totals]
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
 def read_positions(bonds: Any, options: BookOptions, group_by: str | None = None) -> Positions:

@@ -86,14 +86,14 @@ def value_at_risk_of(
     names = ("position_var", "position_expected_shortfall", "tail_share")
     results |= dict(zip(names, parts, strict=True))
 
-    sums = {name: positions.sums(results[name], is_held) for name in ("market_value", *names)}
-    totals = positions.currency_column() | {
-        "market_value": by_currency(positions, sums["market_value"])
-    }
+    summed = ("market_value", *names)
+    in_all, in_groups = positions.totals(results, summed)
+    totals = positions.currency_column() | {"market_value": in_all["market_value"]}
+    sums = {name: in_groups[name] for name in summed}
     for prefix, series in (("", pnl), ("estimated_", estimates)):
         totals[f"{prefix}var"], totals[f"{prefix}expected_shortfall"] = _losses(series, weights)
     sums["standalone_var"] = _losses(by_label, weights)[0]
-    is_empty = ~np.isin(np.arange(len(by_label)), owners[is_held])
+    is_empty = in_groups["bonds"] == 0
     sums = {name: np.where(is_empty, np.nan, values) for name, values in sums.items()}
     worst = np.argsort(pnl, kind="stable")[:, :_WORST_DAYS]
     worst_days = positions.currency_column(worst.shape[1]) | {
