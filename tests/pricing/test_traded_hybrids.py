@@ -59,7 +59,7 @@ def test_each_is_the_same_in_any_book():
 LATE_CHANGES = {
     "a call price that falls": {"call_schedule": "2027-11-15@130;2062-11-15@100"},
     "a first call": {"call_schedule": "2062-11-15@100"},
-    "a put": {"put_type": "european", "put_schedule": "2062-11-15@120", "put_notice_days": 30},
+    "a put": {"put_type": "european", "put_schedule": "2062-11-15@160", "put_notice_days": 30},
 }
 
 
