@@ -67,7 +67,7 @@ LATE_CHANGES = {
 def test_a_near_cut_off_misses_nothing_that_comes_after_it(change):
     """A bond of 119 years is on a grid to its end. Its last payment is worth 0.04 cent."""
     terms = BOOK[1] | {"call_type": "bermudan", "oas_bp": 440.0} | LATE_CHANGES[change]
-    terms |= {"oas_bp": 520.0} if "put" in change else {}
+    terms |= {"oas_bp": 520.0, "call_type": "european"} if "put" in change else {}
     bonds = [rectree.Bond(**terms), rectree.Bond(**terms | {"maturity": "2144-11-15"})]
     found = rectree.price(bonds, FLAT)
     assert abs(found.option_value[1]) > 0.2
