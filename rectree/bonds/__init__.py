@@ -1,9 +1,19 @@
 """Bond terms, resolved into cash flows and exercise rights."""
 
 from rectree.bonds._bond import Bond, given_terms
-from rectree.bonds._book import Book, column_of, has_market_quote, unread, with_columns
-from rectree.bonds._columns import COLUMNS, PERPETUAL, PERPETUAL_WORD, Column
+from rectree.bonds._book import (
+    Book,
+    IndexCurves,
+    column_of,
+    has_market_quote,
+    index_curves_of,
+    unread,
+    with_columns,
+    with_index_curves,
+)
+from rectree.bonds._columns import COLUMNS, MARGIN_STEPS, PERPETUAL, PERPETUAL_WORD, Column
 from rectree.bonds._frictions import FRICTION_COLUMNS, term_beyond_dated_amounts
+from rectree.bonds._quotes import clean_prices, per_hundred, quoted_faces
 from rectree.bonds._resolve import resolve
 from rectree.bonds._resolved import (
     ACTUAL_CLOCK,
@@ -34,4 +44,5 @@ from rectree.bonds._rules import (
     survival,
 )
 from rectree.bonds._schedules import Schedules, counts, first_dates, owners, taken
+from rectree.bonds._validation import faults_of_margin_steps
 from rectree.bonds._warnings import note_doubts, vouches_for_units

@@ -17,7 +17,8 @@ _FIELDS = {"yield": "yield_"}  # where a field cannot have its column's name
 class Bond:
     """A bond's terms, named as the columns of a book and with the same units and defaults.
 
-    Rates are in percent, spreads in basis points, and prices per 100 of the face outstanding.
+    Rates are in percent, spreads in basis points, and prices per 100 of the face outstanding,
+    or per ``quoted_per``.
     A schedule is ``"date@value;date@value"``, a mapping of dates to values, or pairs of the two.
     A ``maturity`` of ``"perpetual"`` is held as 9999-12-31.
     The column ``yield`` is ``yield_`` here, since Python keeps that word for itself.
@@ -52,6 +53,8 @@ class Bond:
 
     oas_bp: float | None = None
     price: float | None = None
+    price_basis: str | None = None
+    quoted_per: float | None = None
     yield_: float | None = None
     face: float | None = None
 
@@ -83,6 +86,7 @@ class Bond:
     ex_coupon_business_days: float | None = None
 
     float_margin_bp: float | None = None
+    float_margin_schedule: Schedule | None = None
     float_start_date: DateLike | None = None
     float_frequency: int | str | None = None
     float_day_count: str | None = None
@@ -93,6 +97,7 @@ class Bond:
     reset_start_date: DateLike | None = None
     reset_years: float | None = None
     reset_margin_bp: float | None = None
+    reset_margin_schedule: Schedule | None = None
     reset_floor: float | None = None
 
     default_intensity: float | None = None
@@ -101,6 +106,7 @@ class Bond:
     gains_tax_rate: float | None = None
 
     curve: str | None = None
+    index_curve: str | None = None
     currency: str | None = None
     model_volatility: float | None = None
 

@@ -2,13 +2,13 @@
 
 import difflib
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rectree._support.arrays import Flags, Floats
+from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.errors import InputError, finding_in
 from rectree._support.findings import Finding, Findings
 from rectree.bonds._bond import Bond, given_terms
@@ -16,6 +16,9 @@ from rectree.bonds._cells import read_cell
 from rectree.bonds._columns import COLUMNS, NOT_GIVEN, Column
 from rectree.bonds._currencies import currency_in
 from rectree.bonds._schedules import Schedules, packed, taken
+from rectree.market import Curve
+
+IndexCurves = Sequence[tuple[Curve, Ints]]  # each with the rows whose coupons follow it
 
 _EMPTY_CELLS = {
     "text": np.array("", dtype=object),
@@ -23,6 +26,7 @@ _EMPTY_CELLS = {
     "number": np.array(np.nan),
     "choice": np.array(NOT_GIVEN, dtype=np.int8),
 }
+_INDEX_CURVES = "index curves"  # kept with the columns, so that it follows its rows everywhere
 
 
 class Book:
@@ -200,6 +204,24 @@ def column_of(book: Book, name: str) -> Any:
 def with_columns(book: Book, **columns: Any) -> Book:
     """Return the book with some of its typed arrays replaced."""
     return Book._of(len(book), book._columns | columns, book._errors)
+
+
+def with_index_curves(book: Book, curves: Mapping[str, Curve]) -> Book:
+    """Give each row the curve that its ``index_curve`` names, if ``curves`` has it."""
+    if "index_curve" not in book:
+        return book
+    names = [name.strip() for name in column_of(book, "index_curve").tolist()]
+    found = np.array([curves.get(name) if name else None for name in names], object)
+    return with_columns(book, **{_INDEX_CURVES: found})
+
+
+def index_curves_of(book: Book) -> IndexCurves:
+    """Return the curves that `with_index_curves` gave."""
+    rows: dict[Curve, list[int]] = {}
+    for row, curve in enumerate(book._columns.get(_INDEX_CURVES, ())):
+        if curve is not None:
+            rows.setdefault(curve, []).append(row)
+    return [(curve, np.array(own)) for curve, own in rows.items()]
 
 
 def unread(book: Book) -> Findings:

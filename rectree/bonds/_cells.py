@@ -60,6 +60,8 @@ def _choice(column: Column, value: Any) -> str | None:
         return choice.name
     if column.name in ("call_type", "put_type") and str(value).strip().lower() == "none":
         return None
+    if column.name == "price_basis":  # under which books also say bid, mid or evaluated
+        return None
     names = ", ".join(choice.name for choice in column.choices)
     raise _unreadable(column, value, f"is not one of {names}")
 

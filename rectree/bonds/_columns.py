@@ -32,6 +32,8 @@ NOT_GIVEN = -1  # the code of a choice that was left empty
 EUROPEAN, LISTED, BERMUDAN, AMERICAN = range(4)
 CLEAN, DIRTY = range(2)
 NO, YES = range(2)
+# Each schedule of margins, and the margin that holds before its first step.
+MARGIN_STEPS = {f"{kind}_margin_schedule": f"{kind}_margin_bp" for kind in ("float", "reset")}
 PERPETUAL = np.datetime64("9999-12-31")  # the maturity of a bond that has none
 PERPETUAL_WORD = re.compile(r"\s*perp(?:etual|etuity|\.)?\s*", re.IGNORECASE)
 
@@ -124,6 +126,7 @@ _EXERCISE_TYPES = (
     Choice("american", AMERICAN, "amer,continuous,anytime"),
 )
 _PRICE_TYPES = (Choice("clean", CLEAN), Choice("dirty", DIRTY, "full"))
+_PRICE_BASES = (Choice("clean", CLEAN), Choice("dirty", DIRTY, "full,flat"))
 _YES_OR_NO = (Choice("no", NO, "n,false,0,0.0"), Choice("yes", YES, "y,true,1,1.0"))
 _ROLLS = (
     Choice("unadjusted", UNADJUSTED, "none"),
@@ -184,7 +187,9 @@ _ALL = (
     *_right_columns("call"),
     *_right_columns("put"),
     _number("oas_bp", "bp", "the spread at which to price"),
-    _number("price", "price", "the market clean price, from which to solve for the spread"),
+    _number("price", "price", "the market price, from which to solve for the spread"),
+    _choice("price_basis", _PRICE_BASES, "dirty: price includes accrued interest", "clean"),
+    _number("quoted_per", "", "the face for which the row's prices are given", 100.0),
     _number("yield", "percent", "the yield to worst, in a row with neither price nor oas_bp"),
     _number("face", "", "the size of the position"),
     Column("coupon_schedule", "schedule", "rates for periods from each date", unit="percent"),
@@ -217,6 +222,7 @@ _ALL = (
     _number("ex_coupon_days", "days", "calendar days before a coupon that it goes ex", 0.0),
     _number("ex_coupon_business_days", "days", "the same, in business days", 0.0),
     _number("float_margin_bp", "bp", "the margin over the index, which makes the bond float"),
+    Column("float_margin_schedule", "schedule", "margins for periods from each date", unit="bp"),
     Column("float_start_date", "date", "the start of a fixed-to-float bond's floating periods"),
     _choice("float_frequency", _RECURRING, "floating coupons a year"),
     _choice("float_day_count", _DAY_COUNTS, "how floating interest accrues"),
@@ -226,12 +232,14 @@ _ALL = (
     Column("reset_start_date", "date", "the first coupon date on which the coupon is reset"),
     _number("reset_years", "", "the time between resets, and the tenor of their par yield"),
     _number("reset_margin_bp", "bp", "the margin over that par yield"),
+    Column("reset_margin_schedule", "schedule", "margins for resets from each date", unit="bp"),
     _number("reset_floor", "percent", "the lowest reset rate, margin included"),
     _number("default_intensity", "percent", "the yearly rate of default", 0.0),
     _number("default_recovery", "percent", "the share of face that is paid at default", 40.0),
     _number("discount_tax_rate", "percent", "the buyer's tax on a market discount", 0.0),
     _number("gains_tax_rate", "percent", "the same, on a discount that is de minimis", 0.0),
     Column("curve", "text", "the name of the bond's curve, in a market that has named ones"),
+    Column("index_curve", "text", "the name of the curve that a floating or reset coupon follows"),
     Column("currency", "text", "the currency of the position, by which totals are kept apart"),
     _number("model_volatility", "decimal", "this bond's constant volatility, in the run's model"),
     _choice("check_units", _YES_OR_NO, "refuse values that look to be in the wrong unit", "yes"),

@@ -19,7 +19,7 @@ from rectree.market import (
     is_calendar,
 )
 
-_SCHEDULES = ("coupon_schedule", "sink_schedule", "coupon_dates", "call_schedule", "put_schedule")
+_SCHEDULES = tuple(name for name, each in COLUMNS.items() if each.kind in ("schedule", "dates"))
 
 
 def _blank(dtype: np.dtype, **values: float) -> Records:
@@ -49,6 +49,7 @@ _BLANK_TERMS = _blank(
     redemption=100.0,
     called_price=np.nan,
     current_rate=np.nan,
+    current_fixing=np.nan,
     float_cap=np.inf,
     float_floor=-np.inf,
     reset_floor=-np.inf,
@@ -177,16 +178,12 @@ def _apply_calendars(terms: Records, book: Book, date: datetime.date, most_years
 
 
 def _apply_floating(terms: Records, book: Book) -> None:
-    floats = is_given(book, "float_margin_bp")
     for name in ("frequency", "day_count"):
         np.copyto(terms[f"float_{name}"], terms[name], where=~is_given(book, f"float_{name}"))
     from_issue = floats_from_issue(book)
     terms["float_start_date"][from_issue] = EVER
     terms["frequency"][from_issue] = terms["float_frequency"][from_issue]
-    quoted = np.where(from_issue & (terms["coupon"] != 0.0), terms["coupon"], np.nan)
-    terms["is_rate_from_coupon"] = ~is_given(book, "current_fixing")
-    rates = np.where(terms["is_rate_from_coupon"], quoted, fixed_rates(book))
-    terms["current_rate"][floats] = rates[floats]
+    terms["current_rate"] = np.where(from_issue & (terms["coupon"] != 0.0), terms["coupon"], np.nan)
 
 
 def floats_from_issue(book: Book) -> Flags:
@@ -194,12 +191,6 @@ def floats_from_issue(book: Book) -> Flags:
     switch = column_of(book, "float_start_date")
     never_fixed = np.isnat(switch) | (switch == column_of(book, "issue_date"))
     return is_given(book, "float_margin_bp") & never_fixed
-
-
-def fixed_rates(book: Book) -> np.ndarray:
-    """Return the coupon that each current fixing gives, in percent, where there is one."""
-    rates = column_of(book, "current_fixing") + column_of(book, "float_margin_bp") / 100.0
-    return np.fmin(np.fmax(rates, column_of(book, "float_floor")), column_of(book, "float_cap"))
 
 
 def _apply_make_whole(calls: Records, book: Book) -> None:

@@ -15,6 +15,7 @@ from rectree.bonds._defaults import book_terms
 from rectree.bonds._frictions import frictions_of, no_frictions
 from rectree.bonds._layout import PAYMENT, PERIOD, STRETCH, Fault, Workspace, count_rows, fill_book
 from rectree.bonds._perpetuals import are_perpetual, cut_off
+from rectree.bonds._quotes import per_hundred
 from rectree.bonds._resolved import (
     CashFlows,
     FloatingCoupons,
@@ -43,6 +44,11 @@ _FAULTS = {
     Fault.FLOAT_START_OFF_CYCLE: ("float_start_date", "is not one of coupon_dates"),
     Fault.FIXING_MISSING: ("current_fixing", "is missing, and the current period has fixed"),
     Fault.FIXING_UNUSED: ("current_fixing", "is given, but the bond does not float yet"),
+    Fault.FIXING_DIFFERS: (
+        "coupon",
+        "is not the rate that current_fixing {} gives. Leave one of the two empty",
+        "current_fixing",
+    ),
     Fault.SINK_WHILE_FLOATING: ("sink_schedule", "repays between two floating coupon dates"),
     Fault.FLOATING_PERIOD_EMPTY: (
         "float_margin_bp",
@@ -104,6 +110,7 @@ def resolve(
         is_usable[failed] = is_perpetual[failed] = False
     if "called_date" in book:
         is_perpetual &= np.isnat(column_of(book, "called_date"))
+    given, book = book, per_hundred(book)
     terms = book_terms(book, date, is_usable, ignores_make_whole, cut_off_years)
     flow_rows, floating_rows, par_rows, call_rows, put_rows, most_rows = count_rows(terms)
     spreads = column_of(book, "make_whole_spread_bp") / 1e4
@@ -131,8 +138,8 @@ def resolve(
     faults = np.zeros(size, np.int64)
     fill_book(terms, workspace, room, faults)
     for row in faults.nonzero()[0].tolist():
-        fault = Fault(faults[row])
-        findings.fail(row, about_cell(book, row, _CODES.get(fault, Code.CONFLICT), *_FAULTS[fault]))
+        code = _CODES.get(fault := Fault(faults[row]), Code.CONFLICT)
+        findings.fail(row, about_cell(given, row, code, *_FAULTS[fault]))
 
     flows = _trimmed(room.flows)
     spreads[room.make_wholes.end_day == 0] = np.nan

@@ -7,9 +7,11 @@ import numpy as np
 from rectree._support.findings import Code, Finding, Findings
 from rectree.bonds._book import Book, column_of
 from rectree.bonds._checks import about_cell, cell_text
-from rectree.bonds._columns import NO
+from rectree.bonds._columns import MARGIN_STEPS, NO
 from rectree.bonds._layout import Doubt
+from rectree.bonds._quotes import note_units
 from rectree.bonds._resolved import ResolvedBook
+from rectree.bonds._schedules import owners
 from rectree.market import calendar_doubt
 
 _LONGEST_WHEN_ISSUED_DAYS = 60  # a new issue trades for some weeks before it is delivered
@@ -19,12 +21,19 @@ _FORESTALLED_PUT = (
     "lets the issuer forestall a put at a higher price, since the first notice given stands. "
     "Check whether the holder may still put a called bond"
 )
+_RISE_ALONE = "more than halves the margin. Give the whole margin from each date, and not its rise"
 _CENT = 0.01
+_LATE_STEP = (
+    "has a step just after a coupon date, which so starts a whole period later. If it is dated on "
+    "a rolled payment day, give the calendar or the coupon's own date"
+)
 _DOUBTS = {
-    Doubt.LATE_STEP: (
-        "coupon_schedule",
-        "has a step just after a coupon date, which so starts a whole period later. If it is "
-        "dated on a rolled payment day, give the calendar or the coupon's own date",
+    Doubt.LATE_STEP: ("coupon_schedule", _LATE_STEP),
+    Doubt.LATE_FLOAT_MARGIN: ("float_margin_schedule", _LATE_STEP),
+    Doubt.LATE_RESET_MARGIN: (
+        "reset_margin_schedule",
+        "has a step between two resets, which so starts only with the later. Give the date of the "
+        "first reset that has the new margin",
     ),
     Doubt.ROLLED_FIRST_COUPON: (
         "first_coupon_date",
@@ -47,6 +56,8 @@ def note_doubts(
     def warn(row: int, name: str, cause: str) -> None:
         findings.warn(row, about_cell(book, row, Code.ASSUMED, name, cause))
 
+    is_resolved = resolved.flows.offsets[1:] > resolved.flows.offsets[:-1]
+    note_units(book, is_resolved, findings)
     for row in resolved.doubts.nonzero()[0].tolist():
         for doubt, words in _DOUBTS.items():
             if resolved.doubts[row] & doubt:
@@ -63,8 +74,15 @@ def note_doubts(
         is_zero = (column_of(book, "frequency") == 0) | (column_of(book, "coupon") == 0.0)
         for row in np.flatnonzero(is_zero & (resolved.frictions.discount_tax_rate > 0.0)).tolist():
             warn(row, "discount_tax_rate", _WHOLE_DISCOUNT)
+    for name in filter(book.__contains__, MARGIN_STEPS):
+        steps = column_of(book, name)
+        rows = owners(steps)
+        first = column_of(book, MARGIN_STEPS[name])[rows]
+        for row in rows[(steps.values > 0.0) & (steps.values < first / 2) & is_resolved[rows]]:
+            if not vouches_for_units(book, row):
+                warn(row, name, _RISE_ALONE)
     if "calendar" in book:
-        names, is_resolved = column_of(book, "calendar"), np.diff(resolved.flows.offsets) > 0
+        names = column_of(book, "calendar")
         for name in set(names[is_resolved].tolist()):
             if doubt_text := calendar_doubt(name):
                 for row in np.flatnonzero(is_resolved & (names == name)).tolist():

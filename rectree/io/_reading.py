@@ -1,12 +1,13 @@
 """What a user can tell the readers, and how the readers tell the user what they inferred."""
 
 import codecs
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from rectree._support.errors import InputError
+from rectree._support.notes import NOTES as NOTES
+from rectree._support.notes import note as note
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
@@ -15,9 +16,6 @@ CurveKind = Literal["par", "zero", "discount", "swap"]
 StatedKind = Literal["par", "zero", "discount", "swap", "municipal"]
 SwapConvention = Literal["SOFR", "ESTR", "SONIA"]
 CurveCompounding = Literal["continuous", "annual", "semiannual", "quarterly", "monthly", "simple"]
-
-# Notes are logged at INFO, so the library prints nothing unless its caller asks for them.
-NOTES = logging.getLogger("rectree.io")
 
 _CHOICES = {
     "date_order": DateOrder,
@@ -82,11 +80,6 @@ class ReadOptions:
             raise InputError(
                 f"encoding: {self.encoding!r} is unknown. Try utf-8, cp1252 or cp932"
             ) from None
-
-
-def note(source: str, message: str, *, is_of_a_row: bool = False) -> None:
-    """Record something that was inferred about a file, or left out of it."""
-    NOTES.info("%s: %s", source, message, extra={"is_of_a_row": is_of_a_row})
 
 
 def quoted(text: object) -> str:

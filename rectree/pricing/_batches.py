@@ -15,7 +15,8 @@ import numpy as np
 from rectree._support.arrays import Ints
 from rectree._support.errors import InputError, finding_in
 from rectree._support.findings import Findings
-from rectree.bonds import Book
+from rectree.bonds import Book, with_index_curves
+from rectree.pricing._curve_ends import note_perpetuals
 from rectree.pricing._dask import bonds_a_task, on_cluster
 from rectree.pricing._market import Market, Part, parts_of
 from rectree.pricing._settings import Settings
@@ -47,6 +48,8 @@ def over_batches(
     ``batch_bonds``, so that its sums do not depend on the threads or the cluster.
     """
     parts, findings = parts_of(book, market)
+    note_perpetuals(book, parts)
+    book = with_index_curves(book, market.curves)
     unplaced = len(findings.errors)
     threads = settings.threads or (_usable_cores(len(book)) if client is None else 1)
     share = len(book) if client is None else bonds_a_task(client, len(book))

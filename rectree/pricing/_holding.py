@@ -8,7 +8,16 @@ import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.findings import Code, Findings
-from rectree.bonds import Book, ResolvedBook, Rights, floating_flow_rows, has_market_quote, resolve
+from rectree.bonds import (
+    Book,
+    ResolvedBook,
+    Rights,
+    floating_flow_rows,
+    has_market_quote,
+    index_curves_of,
+    resolve,
+    with_index_curves,
+)
 from rectree.market import Curve
 from rectree.models import HullWhite, ShortRateModel
 from rectree.pricing._cash_flows import narrowed
@@ -83,13 +92,15 @@ def _owners(offsets: Ints) -> Ints:
 
 
 def _forward_rates(book: Book, resolved: ResolvedBook, market: Market) -> Floats:
-    """Return the rate of each floating coupon, on its bond's own curve."""
+    """Return the rate of each floating coupon, on its bond's own curve or that of its index."""
     floaters = _owners(resolved.floating.offsets)
     rates = np.full(len(floaters), np.nan)
+    index_curves = index_curves_of(with_index_curves(book, market.curves))
     for part in parts_of(book, market)[0] if len(floaters) else ():
-        batch = Batch(resolved, part.curve, HullWhite(), "alternating")  # only for its forwards
+        # The batch serves only for its forwards.
+        batch = Batch(resolved, part.curve, HullWhite(), "alternating", index_curves=index_curves)
         is_own = np.isin(floaters, part.rows)
-        rates[is_own] = terms.projected_rates(resolved, batch.dynamics.log_discount)[is_own]
+        rates[is_own] = terms.projected_rates(batch.book, batch.dynamics.log_discount)[is_own]
     return rates
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rectree._support.errors import raise_first
-from rectree.bonds import Book, resolve, survival
+from rectree.bonds import Book, resolve, survival, with_index_curves
 from rectree.market import Curve
 from rectree.pricing._cash_flows import FLOW_COLUMNS, Periods, add_flows, mean_decision_day
 from rectree.pricing._market import Market, Models, market_of, only_part
@@ -49,7 +49,8 @@ class Outlook:
 
 def outlook_of(book: Book, market: Curve | Market, models: Models, settings: Settings) -> Outlook:
     """Describe the one bond of ``book``."""
-    _, curve, model, _ = only_part(book, market_of(market, models))
+    market = market_of(market, models)
+    (_, curve, model, _), book = only_part(book, market), with_index_curves(book, market.curves)
     settings = settings.for_model(model)
     resolved, findings = resolve(book, curve.date, settings.make_whole)
     raise_first(findings)

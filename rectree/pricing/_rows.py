@@ -8,7 +8,15 @@ import numpy as np
 from rectree._support.arrays import Floats, Ints
 from rectree._support.findings import Code, Findings
 from rectree._support.limits import MAX_MATURITY_YEARS, MAX_PRICE
-from rectree.bonds import Book, ResolvedBook, has_market_quote, resolve, with_columns
+from rectree.bonds import (
+    Book,
+    ResolvedBook,
+    clean_prices,
+    has_market_quote,
+    index_curves_of,
+    resolve,
+    with_columns,
+)
 from rectree.market import Curve
 from rectree.models import FactorModel, ShortRateModel
 from rectree.pricing._analytics import RISK_COLUMNS, model_prices, risk_columns, scenario_changes
@@ -105,9 +113,8 @@ def batch_of(
     """Make the batch of rows of one `Part`: all of them have a volatility, or none has."""
     is_own = "model_volatility" in book and not np.isnan(book.model_volatility).all()
     is_own &= not isinstance(model, FactorModel)
-    return Batch(
-        resolved, curve, model, lattice, cancelled, book.model_volatility if is_own else None
-    )
+    volatilities = book.model_volatility if is_own else None
+    return Batch(resolved, curve, model, lattice, cancelled, volatilities, index_curves_of(book))
 
 
 def solve_rows(
@@ -133,9 +140,10 @@ def solve_rows(
 def _market_prices(batch: Batch, book: Book, findings: Findings) -> Floats:
     """Return each row's clean market price, and fail those whose yield gives none."""
     if "yield" not in book:
-        return book.price
+        return clean_prices(book, batch.book.accrued)
     prices = market_prices(book, batch.book, batch.payments())
-    for row in ((prices <= 0.0) | (prices > MAX_PRICE)).nonzero()[0].tolist():
+    is_unusable = ((prices <= 0.0) | (prices > MAX_PRICE)) & np.isnan(book.price)
+    for row in is_unusable.nonzero()[0].tolist():
         cause = "{:.10g} gives no usable price. Give the yield to worst, in percent"
         findings.fail(row, Code.INVALID.on("yield", cause, book.yield_[row]))
         prices[row] = np.nan

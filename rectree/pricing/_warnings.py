@@ -6,8 +6,9 @@ import numpy as np
 
 from rectree._support.arrays import Floats, Ints
 from rectree._support.findings import Code, Finding, Findings
-from rectree.bonds import Book, ResolvedBook, note_doubts, vouches_for_units
+from rectree.bonds import Book, ResolvedBook, clean_prices, note_doubts, vouches_for_units
 from rectree.market import DAYS_PER_YEAR, Curve
+from rectree.pricing._curve_ends import note_curves
 from rectree.pricing._solve import Batch, Solution, SpreadQuotes, second_spreads
 from rectree.pricing._terms import solver_hooks as terms
 from rectree.pricing._valuations import BP
@@ -33,45 +34,30 @@ _HIGHEST_PUT_PRICE = 250.0  # a put can hold a bond far above the value of its p
 _DISTRESSED_PRICE, _HIGH_PRICE = 30.0, 130.0
 # In percent: 0.035 for 3.5% is a yield near zero and far below the curve, and 350 is in bp.
 _TINY_YIELD, _FAR_BELOW_CURVE, _HIGHEST_YIELD = 0.25, 1.0, 100.0
-# A bond runs far past a curve when it is this many times as long, and a year more.
-_FAR_PAST_CURVE = 1.5
-_FLAT_WITHIN_BP = 0.5
 
 
 def note_inputs(book: Book, resolved: ResolvedBook, curve: Curve, findings: Findings) -> None:
     """Warn of doubtful terms, and of bonds for which the curve is too short."""
     note_doubts(book, resolved, curve.date, findings)
-    flows, furthest_day = resolved.flows, _FAR_PAST_CURVE * curve.last_pillar_day + DAYS_PER_YEAR
-    late_flows = (flows.pay_day > furthest_day).nonzero()[0]
-    if len(late_flows) and not _is_flat(curve):
-        years = curve.last_pillar_day / DAYS_PER_YEAR
-        cause = "is far past the curve, which ends in year {:.3g} and is extended at its last "
-        cause += "forward rate"
-        for row in np.unique(np.searchsorted(flows.offsets, late_flows, "right") - 1).tolist():
-            findings.warn(row, Code.ASSUMED.on("maturity", cause, years))
-
-
-def _is_flat(curve: Curve) -> bool:
-    """Tell a curve with one rate at every tenor, which is meant to hold for ever."""
-    first_day = 0.5 * min(curve.last_pillar_day, DAYS_PER_YEAR)  # bills' yields do not compound
-    days = np.linspace(first_day, curve.last_pillar_day, 40)
-    return bool(np.ptp(curve.log_discount(days) * DAYS_PER_YEAR / days) < _FLAT_WITHIN_BP * BP)
+    note_curves(book, resolved, curve, findings)
 
 
 def note_quote_units(book: Book, batch: Batch, bonds: Ints, findings: Findings) -> set[int]:
     """Warn of market prices and yields that look to be in the wrong unit. Return their rows."""
     doubts: dict[int, Finding] = {}
     if "price" in book:
-        doubts.update(_doubtful_prices(book.price[bonds], batch, bonds))
+        doubts.update(_doubtful_prices(book, batch, bonds))
     if "yield" in book:
         doubts.update(_doubtful_yields(book.yield_[bonds], batch, bonds))
     rows = {row for row in doubts if not vouches_for_units(book, row)}
     for row in rows:
-        findings.warn(row, doubts[row])
+        if all(each.code is not Code.UNIT for each in findings.warnings.get(row, ())):
+            findings.warn(row, doubts[row])
     return rows
 
 
-def _doubtful_prices(prices: Floats, batch: Batch, bonds: Ints) -> Iterator[tuple[int, Finding]]:
+def _doubtful_prices(book: Book, batch: Batch, bonds: Ints) -> Iterator[tuple[int, Finding]]:
+    prices = clean_prices(book, 0.0)[bonds]
     # A bond that accrues nothing may be a zero, for which no price is usual.
     is_unusual = (prices < _DISTRESSED_PRICE) | (
         prices > _HIGH_PRICE * (batch.book.accrued[bonds] != 0)
@@ -84,8 +70,9 @@ def _doubtful_prices(prices: Floats, batch: Batch, bonds: Ints) -> Iterator[tupl
     highest = np.maximum(_HIGHEST_PRICE_RATIO * on_curve, _HIGHEST_PUT_PRICE * has_puts)
     for index in np.flatnonzero((prices > highest) | (prices < _LOWEST_PRICE_RATIO * on_curve)):
         cause = _WRONG_UNIT + ", since the payments are worth {:.4g} on the curve. "
-        cause += "Give it per 100 of face"
-        yield int(bonds[index]), Code.UNIT.on("price", cause, prices[index], on_curve[index])
+        cause += "Give it per 100 of face, or check quoted_per"
+        row = int(bonds[index])
+        yield row, Code.UNIT.on("price", cause, book.price[row], on_curve[index])
 
 
 def _doubtful_yields(yields: Floats, batch: Batch, bonds: Ints) -> Iterator[tuple[int, Finding]]:

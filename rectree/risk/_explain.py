@@ -11,7 +11,7 @@ from rectree._runs.job import Job, Progress
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.errors import InputError
 from rectree._support.findings import Code, Findings
-from rectree.bonds import FRICTION_COLUMNS, Book, column_of, with_columns
+from rectree.bonds import FRICTION_COLUMNS, Book, column_of, per_hundred, with_columns
 from rectree.io import results_frame
 from rectree.pricing import Holding, Market, holding_of, lapsed_rights, over_batches
 from rectree.risk._positions import Columns, Positions
@@ -153,6 +153,7 @@ def _with_calls(book: Book, later: Book, is_matched: Flags) -> Book:
     is_called = is_matched & ~np.isnat(column_of(later, "called_date"))
     if not is_called.any():
         return book
+    book, later = per_hundred(book), per_hundred(later)  # each may be quoted in its own way
     changes = {
         name: np.where(is_called, column_of(later, name), column_of(book, name))
         for name in ("called_date", "called_price")
@@ -232,7 +233,8 @@ def _steps(
         replace(old_job, curve=Market(market.curves, old_job.market.models))
         for market in (rolled, new_job.market)
     )
-    on_old_curve = with_columns(at_old_volatility, curve=old.curve)
+    curves = {name: column_of(old, name) for name in ("curve", "index_curve")}
+    on_old_curve = with_columns(at_old_volatility, **curves)
     return [(on_old_curve, aged), (at_old_volatility, moved), (at_old_oas, new_job)]
 
 

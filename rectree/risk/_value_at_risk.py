@@ -11,9 +11,10 @@ from rectree._runs.positions import groups_of, part_rows, terms_of
 from rectree._support.arguments import finite_number
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.errors import InputError
+from rectree.bonds import Book, column_of
 from rectree.io import Report, Tail, note, results_frame
 from rectree.market import DAYS_PER_YEAR, Curve, tenor_years
-from rectree.pricing import parts_of
+from rectree.pricing import Market, parts_of
 from rectree.risk._moves import Moves
 from rectree.risk._positions import Columns, Positions
 from rectree.risk._totals import by_currency, price_changes, revalued
@@ -70,6 +71,7 @@ def value_at_risk_of(
         causes = results["error"][results["error"] != ""]
         raise InputError(f"no position could be revalued. {''.join(causes[:1])}".strip())
 
+    _note_indexes(positions.book, job.market)
     pnl, owners = by_currency(positions, by_label), positions.owners
     estimates, parts = np.zeros_like(pnl), np.full((3, len(is_held)), np.nan)
     for index, code in enumerate(positions.currencies):
@@ -117,6 +119,16 @@ def value_at_risk_of(
         report.add(results | terms_of(batch), batch.carried, groups, priced.findings)
         _add_tails(report, positions.currencies, found, confidence)
     return found
+
+
+def _note_indexes(book: Book, market: Market) -> None:
+    pairs = zip(column_of(book, "index_curve").tolist(), book.curve.tolist(), strict=True)
+    if {index.strip() for index, own in set(pairs) if index != own} & (market.curves.keys() - {""}):
+        note(
+            "index_curve",
+            "the estimates from duration and convexity leave out the moves of a basis between two "
+            "curves. The full revaluation has them",
+        )
 
 
 def _add_tails(report: Report, codes: list[str], found: ValueAtRisk, confidence: float) -> None:

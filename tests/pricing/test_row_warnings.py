@@ -84,3 +84,15 @@ def test_a_country_for_a_calendar_is_warned_of():
     bonds = [replace(BOND, calendar=name) for name in ("CA", "GB", "XTSE", None)]
     warnings = rectree.price(bonds, FLAT).warning
     assert [warning[:12] for warning in warnings] == ["calendar: CA", "", "", ""]
+
+
+@pytest.mark.parametrize(("last_tenor", "is_warned"), [("10Y", True), ("30Y", False)])
+def test_a_perpetual_on_a_long_curve_gets_a_note_for_the_run(caplog, last_tenor, is_warned):
+    curve = rectree.Curve.from_par_yields("2025-06-30", ["1Y", last_tenor], [4, 4.5])
+    perpetual = rectree.Bond(maturity="perpetual", issue_date="2020-03-15", coupon=6, oas_bp=100)
+    with caplog.at_level("INFO", "rectree.io"):
+        warnings = rectree.price([perpetual] * 2, curve).warning
+    assert ["far past the curve" in warning for warning in warnings] == [is_warned] * 2
+    assert [note.startswith("perpetuals: the curve") for note in caplog.messages] == [True] * (
+        not is_warned
+    )

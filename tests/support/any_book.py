@@ -1,6 +1,7 @@
 """Random term sheets that use every column of a book, from the everyday to the barely possible."""
 
 import datetime
+import random
 
 from rectree.bonds._columns import COLUMNS
 from rectree.market._dates import add_months
@@ -33,6 +34,8 @@ def any_bond(rng, today, longest_days=43_000):
     ]:
         if rng.random() < share:
             feature()
+    sheet.rng = random.Random(sheet.terms["id"])  # so that these leave later rows as they were
+    sheet.as_traded()
     return sheet.terms
 
 
@@ -181,6 +184,21 @@ class _Sheet:
     def market(self):
         self.maybe(0.5, curve=self.rng.choice(["UST", "swaps"]), currency="USD")
         self.maybe(0.7, model_volatility=self.number((0.003, 0.015), (0, 0.15)))
+
+    def as_traded(self):
+        terms = self.terms
+        for kind in ("float", "reset"):
+            if f"{kind}_margin_bp" in terms:
+                steps = [(date, self.number((10, 400), (-300, 2000))) for date in self.dates(3)]
+                self.maybe(0.4, **{f"{kind}_margin_schedule": steps})
+                self.maybe(0.4, index_curve=self.rng.choice(["UST", "swaps"]))
+        self.choose(0.15, "price_basis")
+        if self.rng.random() < 0.15:
+            terms["quoted_per"] = face = self.rng.choice([25, 50, 1000])
+            for name in terms.keys() & {"price", "redemption", "called_price"}:
+                terms[name] *= face / 100
+            for name in terms.keys() & {"call_schedule", "put_schedule"}:
+                terms[name] = [(date, price * face / 100) for date, price in terms[name]]
 
     def quote(self):
         if (kind := self.rng.random()) < 0.5:

@@ -19,7 +19,7 @@ from rectree.bonds._layout.exercise import (
 from rectree.bonds._layout.payments import lay_out_payments, settle
 from rectree.bonds._layout.periods import fix_current_period, lay_out_periods
 from rectree.bonds._layout.records import NEVER, Fault, Record
-from rectree.bonds._layout.resets import fault_of_rights, mark_resets, store_resets
+from rectree.bonds._layout.resets import fault_of_rights, mark_resets, set_margins, store_resets
 from rectree.bonds._resolved import CashFlows, FloatingCoupons, ResolvedBook, Rights
 from rectree.market import ACT_365_CANADIAN, DAYS_PER_YEAR, UNADJUSTED, add_business_days, rolled
 
@@ -106,6 +106,7 @@ def fill_book(book: BookTerms, workspace: Workspace, resolved: ResolvedBook, fau
             fault = fix_current_period(terms, periods[0], today)
         if fault == Fault.NONE and terms.reset_months:
             fault = mark_resets(terms, periods, is_open, today)
+            set_margins(terms, entries, is_open, periods)
         elapsed_years, count = 0.0, 0
         if fault == Fault.NONE:
             elapsed_years = settle(terms, periods, is_open, settlement)
@@ -232,7 +233,7 @@ def _store_floating(
             floating.end_day[row] = floating.pay_day[row] = payment.date - today
             floating.index_years[row] = years
             floating.weight[row] = payment.interest
-            floating.margin[row] = terms.float_margin_bp / 1e4
+            floating.margin[row] = period.margin_bp / 1e4
             floating.floor[row] = terms.float_floor / 100.0
             floating.cap[row] = terms.float_cap / 100.0
             floating.par_row[row] = -1

@@ -20,6 +20,7 @@ from rectree.market import (
 
 _ZERO_COUPON_MONTHS = 6  # the notional period by which a zero-coupon bond's yield counts time
 _LONGEST_ROLL_DAYS = 5  # a date this close to a regular coupon date may be that one, rolled
+_SAME_RATE_PERCENT = 0.006  # quotes are rounded to two decimals
 
 
 @lean_helper
@@ -61,6 +62,7 @@ def lay_out_periods(
     floating_months = 12 // max(terms.float_frequency, 1)
     is_listed = terms.coupon_dates_end > terms.coupon_dates_begin
     listed, step = terms.coupon_dates_end - 1, terms.coupon_schedule_end - 1
+    margin_step = terms.float_margin_schedule_end - 1
     index, end = len(periods), terms.maturity
     pay_date = rolled(is_open, end, terms.business_day_roll)
 
@@ -90,9 +92,20 @@ def lay_out_periods(
         if start == EVER:
             return 0, Fault.FIRST_PERIOD_UNDATED
 
-        step = _step_in_force(terms, entries, is_open, step, start, end)
-        percent = entries[step].value if step >= terms.coupon_schedule_begin else terms.coupon
-        period.rate = 1.0 if period.floats else percent / 100.0
+        if period.floats:
+            first = terms.float_margin_schedule_begin
+            margin_step, is_late = step_in_force(
+                terms, entries, is_open, (first, margin_step), start, end
+            )
+            terms.doubts |= Doubt.LATE_FLOAT_MARGIN.value * is_late
+            is_stepped = margin_step >= first
+            period.margin_bp = entries[margin_step].value if is_stepped else terms.float_margin_bp
+            period.rate = 1.0
+        else:
+            first = terms.coupon_schedule_begin
+            step, is_late = step_in_force(terms, entries, is_open, (first, step), start, end)
+            terms.doubts |= Doubt.LATE_STEP.value * is_late
+            period.rate = (entries[step].value if step >= first else terms.coupon) / 100.0
         follows_coupon = has_coupons and start != terms.issue_date
         period.nominal_end, period.pay_date, period.maturity = end, pay_date, terms.maturity
         pay_date = rolled(is_open, start, terms.business_day_roll) if follows_coupon else start
@@ -102,23 +115,24 @@ def lay_out_periods(
     return index, Fault.NONE
 
 
-@lean_inline
-def _step_in_force(
-    terms: Record, entries: Records, is_open: Flags, step: int, start: int, end: int
-) -> int:
-    """Go back from ``step`` to the one that sets the coupon of the period from ``start``.
+@lean_helper
+def step_in_force(
+    terms: Record, entries: Records, is_open: Flags, steps: tuple[int, int], start: int, end: int
+) -> tuple[int, bool]:
+    """Go back from the last of ``steps`` to the one that holds for the period from ``start``.
 
-    A step may be dated on the business day on which the coupon before it is paid.
+    A step may be dated on the business day on which the coupon before it is paid. Also tell
+    whether one comes just too late for the period.
     """
-    while step >= terms.coupon_schedule_begin and entries[step].date > start:
+    (first, step), is_late = steps, False
+    while step >= first and entries[step].date > start:
         date = entries[step].date
         if date < end and start != terms.issue_date:
             if date <= rolled(is_open, start, FOLLOWING):
                 break
-            if date <= start + _LONGEST_ROLL_DAYS:
-                terms.doubts |= Doubt.LATE_STEP.value
+            is_late |= date <= start + _LONGEST_ROLL_DAYS
         step -= 1
-    return step
+    return step, is_late
 
 
 @lean_helper
@@ -211,12 +225,18 @@ def _measure(
 @lean_helper
 def fix_current_period(terms: Record, period: Record, today: int) -> Fault:
     """Give the period in which settlement falls the rate at which it has fixed, if it floats."""
-    if math.isnan(terms.current_rate):
+    percent, has_fixing = terms.current_rate, not math.isnan(terms.current_fixing)
+    if math.isnan(percent) and not has_fixing:
         has_fixed = period.fixing_date < today
         return Fault.FIXING_MISSING if period.floats and has_fixed else Fault.NONE
     if not period.floats:
         return Fault.FIXING_UNUSED
-    if terms.is_rate_from_coupon and period.fixing_date > max(today, terms.issue_date):
+    if has_fixing:
+        percent = terms.current_fixing + period.margin_bp / 100.0
+        percent = min(max(percent, terms.float_floor), terms.float_cap)
+        if abs(percent - terms.current_rate) > _SAME_RATE_PERCENT:
+            return Fault.FIXING_DIFFERS
+    elif period.fixing_date > max(today, terms.issue_date):
         terms.doubts |= Doubt.EARLY_FIXING.value
-    period.floats, period.rate = False, terms.current_rate / 100.0
+    period.floats, period.rate = False, percent / 100.0
     return Fault.NONE

@@ -24,7 +24,7 @@ def _record(wholes: str, reals: str, flags: str = "") -> np.dtype:
 ENTRY = _record("date", "value")
 
 # A bond's columns with their defaults filled in. An absent date is `EVER` or `NEVER`, whichever
-# makes its term do nothing. `current_rate` is the whole coupon of a floating period that has fixed.
+# makes its term do nothing. `current_rate` is a floater's `coupon`, or NaN if it gives none.
 # The kernel works out `roll_day`, the day of the month of the last regular coupons, and `doubts`.
 TERMS = _record(
     "maturity issue_date first_coupon_date last_coupon_date called_date float_start_date "
@@ -32,10 +32,11 @@ TERMS = _record(
     "roll_day doubts reset_start_date reset_months "
     "calendar business_day_roll settlement_days ex_coupon_days ex_coupon_business_days "
     "coupon_schedule_begin coupon_schedule_end sink_schedule_begin sink_schedule_end "
-    "coupon_dates_begin coupon_dates_end",
-    "coupon redemption called_price current_rate float_margin_bp float_cap float_floor "
-    "reset_margin_bp reset_floor",
-    "adjust_accrual level_coupons is_called_dirty is_rate_from_coupon is_usable",
+    "coupon_dates_begin coupon_dates_end float_margin_schedule_begin float_margin_schedule_end "
+    "reset_margin_schedule_begin reset_margin_schedule_end",
+    "coupon redemption called_price current_rate current_fixing float_margin_bp float_cap "
+    "float_floor reset_margin_bp reset_floor",
+    "adjust_accrual level_coupons is_called_dirty is_usable",
 )
 
 # A bond's call, or its put. It is make-whole before `par_call_date`. With `daily_at_par`, it can
@@ -55,7 +56,7 @@ RIGHT_TERMS = _record(
 PERIOD = _record(
     "nominal_end start end fixing_date pay_date maturity day_count months anchor_month roll_day "
     "reset_month reset_date",
-    "rate years years_before forgone_years",
+    "rate margin_bp years years_before forgone_years",
     "floats is_stub",
 )
 
@@ -90,6 +91,7 @@ class Fault(IntEnum):
     PUT_BETWEEN_RESETS = 13
     NOTICE_SPANS_COUPON = 15
     PUT_NOTICE_SPANS_COUPON = 16
+    FIXING_DIFFERS = 17
 
 
 class Doubt(IntEnum):
@@ -98,3 +100,5 @@ class Doubt(IntEnum):
     LATE_STEP = 1
     ROLLED_FIRST_COUPON = 2
     EARLY_FIXING = 4
+    LATE_FLOAT_MARGIN = 8
+    LATE_RESET_MARGIN = 16

@@ -2,7 +2,8 @@
 
 from rectree._support.arrays import Flags, Records
 from rectree._support.jit import lean_helper, lean_inline
-from rectree.bonds._layout.records import MOST_ROLLED_DAYS, Fault, Record
+from rectree.bonds._layout.periods import step_in_force
+from rectree.bonds._layout.records import MOST_ROLLED_DAYS, Doubt, Fault, Record
 from rectree.bonds._resolved import FloatingCoupons, ParBonds, ResolvedBook
 from rectree.market import ACT_360, ACT_365F, date_in, is_on_roll_day, month_of, rolled
 
@@ -34,6 +35,27 @@ def mark_resets(terms: Record, periods: Records, is_open: Flags, today: int) -> 
         period.rate = 1.0 if period.floats else period.rate
     # A long last period can hide a reset.
     return Fault.RESET_OFF_CYCLE if date_in(month, terms.roll_day) < terms.maturity else Fault.NONE
+
+
+@lean_helper
+def set_margins(terms: Record, entries: Records, is_open: Flags, periods: Records) -> None:
+    """Give each period that resets the margin that is in force on its reset."""
+    first, step = terms.reset_margin_schedule_begin, terms.reset_margin_schedule_end - 1
+    for index in range(len(periods) - 1, -1, -1):
+        period = periods[index]
+        if not period.floats:
+            break
+        reset, last = date_in(period.reset_month, terms.roll_day), step
+        step, is_late = step_in_force(
+            terms, entries, is_open, (first, step), reset, period.nominal_end
+        )
+        for passed in range(step + 1, last + 1):  # one on a coupon date may be meant from then on
+            date = entries[passed].date
+            is_on_cycle = (month_of(date) - period.reset_month) % period.months == 0
+            is_on_cycle &= is_on_roll_day(date, terms.roll_day)
+            is_late |= is_on_cycle and date < period.nominal_end
+        terms.doubts |= Doubt.LATE_RESET_MARGIN.value * is_late
+        period.margin_bp = entries[step].value if step >= first else terms.reset_margin_bp
 
 
 @lean_helper
@@ -95,7 +117,7 @@ def _store_coupon(
     floating.start_day[row] = period.reset_date - today
     floating.end_day[row] = floating.pay_day[row] = payment.date - today
     floating.index_years[row], floating.weight[row] = period.years, payment.interest
-    floating.margin[row] = terms.reset_margin_bp / 1e4
+    floating.margin[row] = period.margin_bp / 1e4
     floating.floor[row], floating.cap[row] = terms.reset_floor / 100.0, terms.float_cap
 
 

@@ -12,16 +12,28 @@ from rectree._support.errors import InputError
 from rectree._support.findings import Code, Findings
 from rectree.bonds._book import Book
 from rectree.bonds._checks import Checks
-from rectree.bonds._columns import AMERICAN, BERMUDAN, COLUMNS, DIRTY, EUROPEAN, YES
-from rectree.bonds._defaults import (
-    calendar_names,
-    fixed_rates,
-    floats_from_issue,
-    frequencies,
+from rectree.bonds._columns import (
+    AMERICAN,
+    BERMUDAN,
+    COLUMNS,
+    DIRTY,
+    EUROPEAN,
+    MARGIN_STEPS,
+    NO,
+    YES,
 )
+from rectree.bonds._defaults import calendar_names, floats_from_issue, frequencies
 from rectree.bonds._layout import SINK_ROUNDING
+from rectree.bonds._quotes import (
+    PER_SHARE,
+    REPAYMENT_PRICES,
+    accretes,
+    prices_per_hundred,
+    share_faces,
+)
 from rectree.bonds._schedules import counts, first_dates, owners
 from rectree.bonds._validation.hybrids import check_frictions, check_perpetuals, check_resets
+from rectree.bonds._validation.margins import check_margins
 from rectree.market import FIRST_YEAR, UNADJUSTED, add_months, calendar_codes, is_calendar
 
 _EARLIEST = np.datetime64(f"{FIRST_YEAR}-01-01")
@@ -34,8 +46,6 @@ _MOST_DAYS = {
 }
 _COUPONS = ("coupon", "coupon_schedule")
 _FLOATING_RATES = ("float_cap", "float_floor", "current_fixing")
-_MARGINS = ("float_margin_bp", "reset_margin_bp", "make_whole_spread_bp")
-_REPAYMENT_PRICES = ("redemption", "call_schedule", "put_schedule", "called_price")
 _FLOATING_TERMS = ("float_start_date", "float_frequency", "float_day_count", *_FLOATING_RATES)
 _RIGHT_TERMS = {
     side: tuple(name for name in COLUMNS if name.startswith(f"{side}_")) for side in ("call", "put")
@@ -51,9 +61,7 @@ _COUPON_TERMS = (
 
 # Beyond these bounds a value is more often in the wrong unit than meant.
 _LOWEST_RATE_PERCENT, _HIGHEST_RATE_PERCENT = 0.1, 40.0
-_LOWEST_FRACTIONAL_BP = 5.0
 _LOWEST_PRICE, _LOWEST_DISCOUNT_PRICE, _HIGHEST_PRICE = 30.0, 2.0, 900.0
-_SAME_RATE_PERCENT = 0.006  # quotes are rounded to two decimals
 
 
 def row_errors(
@@ -71,7 +79,8 @@ def row_errors(
                 _check_schedule(checks, name)
         _check_settlement(checks, date)
         _check_rates(checks)
-        _check_prices(checks, frequency)
+        check_margins(checks)
+        _check_prices(checks)
         _check_position(checks)
         _check_volatility(checks)
         _check_day_numbers(checks, frequency)
@@ -87,6 +96,17 @@ def row_errors(
         check_frictions(checks, frequency)
         _check_calendar(checks)
     return checks.findings
+
+
+def faults_of_margin_steps(book: Book) -> Findings:
+    """Return the faults that `row_errors` would find in schedules of margins."""
+    checks = Checks(book)
+    with np.errstate(all="ignore"):
+        for name in _present(checks, tuple(MARGIN_STEPS)):
+            _check_schedule(checks, name)
+        check_margins(checks)
+    errors = checks.findings.errors
+    return Findings({row: each for row, each in errors.items() if each.column in MARGIN_STEPS})
 
 
 def _present(checks: Checks, names: tuple[str, ...]) -> list[str]:
@@ -161,39 +181,33 @@ def _check_rates(checks: Checks) -> None:
         checks.refuse_values(name, is_outside, f"is not from {lowest:g} to {highest:g}. {unit}")
         is_tiny = (rates != 0.0) & (np.abs(rates) < _LOWEST_RATE_PERCENT)
         checks.doubt(name, is_tiny | (rates > _HIGHEST_RATE_PERCENT), f"is implausible. {unit}")
-    unit = "It is in basis points: write 0.25% as 25"
-    for name in _present(checks, _MARGINS):
-        margins, most = checks[name], limits.MAX_MARGIN_BP
-        lowest = 0.0 if name == "make_whole_spread_bp" else -most
-        is_outside = (margins < lowest) | (margins > most)
-        checks.refuse(name, is_outside, f"is not from {lowest:g} to {most:g}. {unit}")
-        is_fraction = (np.abs(margins) < _LOWEST_FRACTIONAL_BP) & (margins != np.round(margins))
-        checks.doubt(name, is_fraction, f"is implausible. {unit}")
 
 
-def _check_prices(checks: Checks, frequency: Ints) -> None:
-    unit = "Prices are per 100 of face: write 102% as 102"
-    for name in _present(checks, _REPAYMENT_PRICES):
-        prices, lowest, most = checks.values(name), limits.MIN_PRICE, limits.MAX_PRICE
+def _check_prices(checks: Checks) -> None:
+    book = checks.book
+    if "quoted_per" in checks.names:
+        is_bad = (checks["quoted_per"] < limits.MIN_QUOTED_FACE) | np.isinf(checks["quoted_per"])
+        checks.refuse("quoted_per", is_bad, "is not an amount of face, such as 25, 100 or 1000")
+    unit = "Prices are per 100 of face, unless quoted_per gives another: write 102% as 102"
+    for name in _present(checks, REPAYMENT_PRICES):
+        prices, lowest, most = prices_per_hundred(book, name), limits.MIN_PRICE, limits.MAX_PRICE
         is_outside = (prices < lowest) | (prices > most)
         checks.refuse_values(name, is_outside, f"is not from {lowest:g} to {most:g}. {unit}")
         if np.count_nonzero((prices < _LOWEST_PRICE) | (prices > _HIGHEST_PRICE)):
-            accretes = checks["put_accretes" if name == "put_schedule" else "call_accretes"] == YES
-            is_discount = ((frequency == 0) | (checks["coupon"] == 0.0) | accretes) & (
-                name != "redemption"
-            )
-            floors = checks.for_values(
-                name, np.where(is_discount, _LOWEST_DISCOUNT_PRICE, _LOWEST_PRICE)
-            )
-            checks.doubt(
-                name, (prices < floors) | (prices > _HIGHEST_PRICE), f"is implausible. {unit}"
-            )
+            floors = np.where(accretes(book, name), _LOWEST_DISCOUNT_PRICE, _LOWEST_PRICE)
+            looks_wrong = (prices < checks.for_values(name, floors)) | (prices > _HIGHEST_PRICE)
+            faces = np.where(checks["check_units"] == NO, 0.0, share_faces(book, name))
+            for face in np.unique(faces[faces > 0.0]).tolist():
+                is_share = looks_wrong & checks.for_values(name, faces == face)
+                cause = f"is implausible. {PER_SHARE.format(face)}"
+                checks.refuse_values(name, is_share, cause, code=Code.UNIT)
+            checks.doubt(name, looks_wrong, f"is implausible. {unit}")
 
 
 def _check_position(checks: Checks) -> None:
     checks.excludes("price", "oas_bp")
     if "price" in checks.names:
-        prices = checks["price"]
+        prices = prices_per_hundred(checks.book, "price")
         checks.refuse("price", prices <= 0.0, "is not positive. Give the clean price per 100")
         checks.refuse("price", prices > limits.MAX_PRICE, "is too high. Give it per 100 of face")
     if "oas_bp" in checks.names:
@@ -345,11 +359,8 @@ def _check_floating(checks: Checks) -> None:
     while_floating |= checks.for_values(steps, is_floater)
     checks.refuse_values(steps, while_floating, "sets a fixed rate while the bond floats")
 
-    coupon, has_fixing = checks["coupon"], checks.given("current_fixing")
+    coupon = checks["coupon"]
     is_quoted = is_floater & (coupon > 0.0)
-    differs = np.abs(coupon - fixed_rates(checks.book)) > _SAME_RATE_PERCENT
-    cause = "is not the rate that current_fixing {} gives. Leave one of the two empty"
-    checks.refuse("coupon", is_quoted & has_fixing & differs, cause, "current_fixing")
     is_outside = (coupon > checks["float_cap"]) | (coupon < checks["float_floor"])
     checks.refuse("coupon", is_quoted & is_outside, "is outside float_floor and float_cap")
     for name in ("frequency", "day_count"):

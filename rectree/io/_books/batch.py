@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from rectree._support.arrays import Ints
 from rectree._support.findings import Code, Finding, Findings, Option, either
 from rectree.bonds import COLUMNS, Book
-from rectree.io._books.columns import QUOTES, Columns, has_any
+from rectree.io._books.columns import QUOTES, SHARED_NAMES, Columns, has_any
 from rectree.io._books.terms import COUNTED
 from rectree.io._books.vendor_figures import VendorFigures
 from rectree.io._output import results_frame
@@ -38,6 +38,8 @@ class ReadFindings(Findings):
         super().__init__()
         # Faults of a next call or put, by side and row. A full schedule makes them harmless.
         self.entry_faults: dict[str, dict[int, Finding]] = {"call": {}, "put": {}}
+        # The cells that could not be read, under each of the names that never fail a row.
+        self.passed_over: dict[str, dict[int, Finding]] = {name: {} for name in SHARED_NAMES}
 
 
 @dataclass(frozen=True)

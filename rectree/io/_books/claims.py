@@ -15,9 +15,9 @@ from typing import Literal
 import numpy as np
 
 from rectree._support.findings import Code, Finding
-from rectree.bonds import COLUMNS, PERPETUAL
+from rectree.bonds import COLUMNS, MARGIN_STEPS, PERPETUAL
 from rectree.io._books import terms
-from rectree.io._books.columns import choice_spelled, has_any
+from rectree.io._books.columns import are_dirty, choice_spelled, has_any
 from rectree.io._books.qualifiers import check_qualifiers, check_side
 from rectree.io._books.quotes import check_quote, check_quoting, quote_suggested
 from rectree.io._books.seen import Seen
@@ -91,6 +91,8 @@ def watch_for(heading: str, sample: Sample, given: Collection[str]) -> Watch | N
     held = "numbers" if holds_numbers(sample) else "dates" if holds_dates(sample) else "text"
     if said & _OTHER_SUBJECTS:
         return None
+    if "margin" in said and any("@" in text for text in sample):
+        return Watch("a margin that steps", partial(_check_margin_steps, terms.in_heading(said)))
     if named := terms.in_heading(said):
         # Numbers and dates name no other term, so bonds that have this one need no look.
         settled_by = () if held == "text" else _implied(named)[-1].columns
@@ -154,6 +156,8 @@ def _report_terms(
         has_term = has_any(seen.columns, term.columns)
         if term is terms.ENDLESS:
             has_term = seen.columns["maturity"] == PERPETUAL
+        elif term is terms.DIRTY_PRICE:
+            has_term = are_dirty(seen.columns)
         for row in np.flatnonzero(~has_term).tolist():
             if texts[row] in claiming:
                 report = seen.findings.fail if is_sure and term.is_decisive else seen.findings.warn
@@ -175,6 +179,8 @@ def _lacking(seen: Seen, term: Term, text: str) -> Finding:
         remedy, read_as = "{}", name.replace("schedule", "date")
     elif term is terms.MAKE_WHOLE and "spread" in ideas(seen.heading):
         remedy, read_as = "{} if it is in basis points", name
+    elif term is terms.DIRTY_PRICE:
+        remedy, read_as = "{}", name
     elif not name.endswith("schedule"):
         remedy = "its terms with --join"
     cause = f"is empty, but {{}}. Give {remedy}, or {without}"
@@ -221,6 +227,15 @@ def _check_index(seen: Seen) -> None:
     for row, text in seen.rows_by_text(~has_any(seen.columns, terms.VARIABLE.columns)):
         if _RATE_INDEX.search(text):
             seen.findings.warn(row, _lacking(seen, FLOATING, text))
+
+
+def _check_margin_steps(named: tuple[Term, ...], seen: Seen) -> None:
+    if named:
+        _check_named_terms(named, (), seen)
+    for name, margin in MARGIN_STEPS.items():
+        is_level = has_any(seen.columns, [margin]) & ~has_any(seen.columns, [name])
+        for row, text in seen.rows_by_text(is_level):
+            seen.warn(row, name, "is empty, but {}. Give {}, or {}", text, name)
 
 
 def _check_zero(seen: Seen) -> None:

@@ -14,7 +14,16 @@ import polars as pl
 
 from rectree._support.arrays import Flags, Ints
 from rectree._support.findings import Finding
-from rectree.bonds import COLUMNS, PERPETUAL, PERPETUAL_WORD, Column, Schedules, counts, taken
+from rectree.bonds import (
+    COLUMNS,
+    MARGIN_STEPS,
+    PERPETUAL,
+    PERPETUAL_WORD,
+    Column,
+    Schedules,
+    counts,
+    taken,
+)
 from rectree.io._books.schedule_cells import read_schedules
 from rectree.io._cells import Quantity, Spellings, as_text, is_missing, key, tidy
 
@@ -23,7 +32,8 @@ Columns = dict[str, Any]
 QUOTES = ("price", "oas_bp", "yield")
 # Users' books have columns of these names for their own purposes. Such a column is read where it
 # can be, always comes back in the output, and never fails a row.
-SHARED_NAMES = ("yield", "settlement_date", "currency", "curve")
+SHARED_NAMES: tuple[str, ...] = ("yield", "settlement_date", "currency", "curve", "index_curve")
+SHARED_NAMES += ("quoted_per", "price_basis", *MARGIN_STEPS)
 # A date and a price in two columns make an entry of a schedule. Further ones are numbered.
 ENTRY = re.compile(r"(call|put)_(date|price)(_\d+)?")
 # What stands for a date, a price or a type where a bond has no call or put.
@@ -137,6 +147,11 @@ def has_any(columns: Columns, names: Iterable[str]) -> Flags:
         if name in columns:
             flags |= is_filled(columns[name])
     return flags
+
+
+def are_dirty(columns: Columns) -> Flags:
+    """Flag the rows whose price is said to include accrued interest."""
+    return np.array(columns.get("price_basis", [None] * len(columns["id"])), object) == "dirty"
 
 
 def picked(values: Any, rows: Ints) -> Any:

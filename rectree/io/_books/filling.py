@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from rectree._support.arrays import Flags
+from rectree._support.arrays import Flags, Floats
 from rectree._support.errors import InputError
 from rectree._support.findings import ANY_HEADING, Code, Findings, Option
+from rectree._support.limits import MIN_QUOTED_FACE
 from rectree.bonds import Schedules, counts, first_dates, owners
 from rectree.io._books.batch import ReadFindings
 from rectree.io._books.columns import (
@@ -41,6 +42,8 @@ _QUALIFIED = {
     "call_cost": _CALLS,
     "par_call_date": ("make_whole_spread_bp",),
     **dict.fromkeys(("reset_years", "reset_margin_bp", "reset_floor"), ("reset_start_date",)),
+    "reset_margin_schedule": ("reset_start_date",),
+    "float_margin_schedule": ("float_margin_bp",),
     "called_price": ("called_date",),
     "float_margin_bp": ("float_start_date",),
     **dict.fromkeys(
@@ -64,7 +67,7 @@ class Filling:
 
     def fill(self, columns: Columns, findings: ReadFindings, source: str) -> None:
         """Finish a batch's columns, so that only those of a `Book` are left."""
-        for name in ("face", "clean_value", "call_date", "put_date"):
+        for name in ("face", "clean_value", "quoted_per", "call_date", "put_date"):
             self._set(columns, name, True)
         _price_from_value(columns, findings)
         for side in ("call", "put"):
@@ -145,7 +148,8 @@ class Filling:
         if name in columns:
             _compare_first_entries(side, own, columns[name], findings)
         columns[name] = chosen(has_schedule, own, columns[name]) if name in columns else own
-        if side == "call" and ((counts(own) == 1) & ~has_schedule)[rows][prices > 100.0].any():
+        is_above_par = prices > _quoted_faces(columns)[rows]
+        if side == "call" and ((counts(own) == 1) & ~has_schedule)[rows][is_above_par].any():
             note(
                 source,
                 "a call price above par is the only one given for some bonds, so it holds for all "
@@ -179,7 +183,16 @@ def _price_from_value(columns: Columns, findings: Findings) -> None:
         cause = "is empty or 0, so clean_value gives no price. Give {}"
         findings.fail(row, Code.MISSING.on("face", cause, map_option(ANY_HEADING, "face")))
     with np.errstate(all="ignore"):
-        columns["price"] = np.where(is_needed, 100.0 * values / faces, columns.get("price", np.nan))
+        prices = _quoted_faces(columns) * values / faces
+    columns["price"] = np.where(is_needed, prices, columns.get("price", np.nan))
+    columns["price_basis"] = chosen(
+        is_needed, columns.get("price_basis", [None] * len(faces)), ["clean"] * len(faces)
+    )
+
+
+def _quoted_faces(columns: Columns) -> Floats:
+    faces = columns.get("quoted_per", np.full(len(columns["id"]), np.nan))
+    return np.where(faces >= MIN_QUOTED_FACE, faces, 100.0)
 
 
 def _read_value(name: str, value: Any, options: BookOptions) -> Any:

@@ -5,13 +5,15 @@ import statistics
 from collections.abc import Collection
 
 from rectree._support.findings import Code
-from rectree.io._books.columns import QUOTES, has_any
+from rectree.bonds import COLUMNS
+from rectree.io._books.columns import QUOTES, are_dirty, choice_spelled, has_any
 from rectree.io._books.headings import keep_option, map_option
 from rectree.io._books.seen import Seen
 from rectree.io._books.vocabulary import ideas
 from rectree.io._cells import Sample, holds_numbers, sampled_numbers, words
 from rectree.io._reading import quoted
 
+_BASIS = COLUMNS["price_basis"]
 _NOT_CLEAN = re.compile(r"(?i)\b(?:dirty|full|gross|all.in|incl\w*|yield|spread|discount)\b")
 
 
@@ -37,7 +39,7 @@ def quote_suggested(heading: str, sample: Sample, given: Collection[str]) -> str
 
 def check_quote(name: str, seen: Seen) -> None:
     advice = {
-        "dirty": "the clean price with --join",
+        "dirty": "it as price, with price_basis as dirty",
         "clean_value": "{} if it is without accrued interest",
     }.get(name, "{}")
     options = [map_option(seen.heading, name)] * (name != "dirty") + [keep_option(seen.heading)]
@@ -47,8 +49,10 @@ def check_quote(name: str, seen: Seen) -> None:
         seen.findings.warn(row, Code.NO_QUOTE.on("oas_bp", cause, quoted(seen.heading), *options))
 
 
-def check_quoting(seen: Seen) -> None:
-    for row, text in seen.rows_by_text(has_any(seen.columns, ["price"])):
-        if _NOT_CLEAN.search(text):
-            cause = "is taken as a clean price, but {}. Give that with --join, or {} if this is one"
+def check_quoting(seen: Seen, *, is_read: bool = False) -> None:
+    """In a column that ``is_read`` as ``price_basis``, only the words passed over count."""
+    for row, text in seen.rows_by_text(has_any(seen.columns, ["price"]) & ~are_dirty(seen.columns)):
+        if _NOT_CLEAN.search(text) and not (is_read and choice_spelled(_BASIS, text)):
+            cause = "is taken as a clean price, but {}. If it includes accrued interest, give "
+            cause += "price_basis as dirty. If it is clean, give {}"
             seen.warn(row, "price", cause, text)

@@ -21,11 +21,12 @@ from rectree.io._books._joined import (
     warn_of_gaps,
 )
 from rectree.io._books.batch import BookBatch, ReadFindings, RemarkedBook
-from rectree.io._books.columns import QUOTES, Columns, has_any, only
+from rectree.io._books.columns import QUOTES, Columns, has_any
 from rectree.io._books.filling import Filling
 from rectree.io._books.headings import book_header_score, check_map
 from rectree.io._books.layout import upright, without_notes
 from rectree.io._books.options import BookOptions
+from rectree.io._books.shared_names import pass_over_own_meanings
 from rectree.io._books.sheet import Sheet, Standing
 from rectree.io._books.vendor_figures import VendorFigures
 from rectree.io._cells import Rows, Table
@@ -96,7 +97,7 @@ class BookReader:
         for schedules in self._schedule_tables:
             schedules.join(rows, columns, findings)
         self._filling.fill(columns, findings, self.table.source)
-        _pass_over_own_meanings(columns, findings)
+        pass_over_own_meanings(columns, findings)
         warn_of_gaps(own, joined, columns, findings)
         for sheet, its_rows in parts:
             sheet.check_claims(its_rows, columns, findings)
@@ -185,17 +186,6 @@ def _carried(parts: list[tuple[Sheet, Rows]]) -> dict[str, pl.Series]:
                 name = f"{name}_{position + 1}"
             carried[name] = cells
     return carried
-
-
-def _pass_over_own_meanings(columns: Columns, findings: Findings) -> None:
-    """Empty the cells of shared names that must mean something else, lest they fail their row."""
-    if "yield" in columns:
-        columns["yield"] = only(~has_any(columns, QUOTES[:2]), columns["yield"])
-    if (dates := columns.get("settlement_date")) is not None:
-        for row in np.flatnonzero(dates > columns["maturity"]).tolist():
-            cause = "{} is after maturity, and is not used"
-            findings.warn(row, Code.CONFLICT.on("settlement_date", cause, dates[row]))
-        columns["settlement_date"] = only(dates < columns["maturity"], dates)
 
 
 def _warn_of_quotes_and_ids(columns: Columns, findings: Findings) -> None:

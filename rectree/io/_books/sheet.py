@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Collection, Iterator
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from rectree.io._books.columns import (
     read_column,
 )
 from rectree.io._books.headings import mapped_names, match_headings
+from rectree.io._books.quotes import check_quoting
 from rectree.io._books.seen import Seen
 from rectree.io._books.vendor_figures import UNKNOWN_DATE, Figure
 from rectree.io._books.vocabulary import (
@@ -140,6 +142,7 @@ class Sheet:
             for row, fault in faults.items():
                 if name in SHARED_NAMES:
                     note(self.table.source, f"passed over some cells of {name}: {fault}")
+                    findings.passed_over[name] |= faults
                     break
                 errors = findings.entry_faults[entry[1]] if entry else findings.errors
                 fail(errors, row, fault.under(name))
@@ -202,6 +205,8 @@ class Sheet:
         read_as = next((name for name, at in self.known.items() if at == position), "")
         if position in self._kept:
             return "kept", ""
+        if read_as == "price_basis":  # whose other words may yet say that a price is not clean
+            self._watches[position] = Watch("", partial(check_quoting, is_read=True))
         if read_as and read_as != "yield":
             return "read", read_as
         mapped = mapped_names(self._options).get(key(heading), "")

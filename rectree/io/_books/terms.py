@@ -4,6 +4,7 @@ import functools
 import re
 from typing import NamedTuple
 
+from rectree.bonds import MARGIN_STEPS
 from rectree.io._books.columns import QUOTES
 from rectree.io._books.vocabulary import Ideas
 from rectree.io._cells import is_missing, words
@@ -53,6 +54,7 @@ VARIABLE = Term(
 ENDLESS = Term(
     "a perpetual's lack of a maturity", (), "perpetual", r"perp|perpetual", is_decisive=False
 )
+DIRTY_PRICE = Term("a dirty price", ("price_basis",), "", r"^dirty(?: price)?$")
 TERMS = (
     CALL,
     MAKE_WHOLE,
@@ -74,7 +76,7 @@ TERMS = (
     ),
     Term(
         "a step-up",
-        ("coupon_schedule",),
+        ("coupon_schedule", *MARGIN_STEPS),
         "step",
         r"step|stepped|stepup|stepdown|multi ?coupon|stufenzins\w*",
         ("step up", "step-up", "stepup", "step cpn", "step coupon"),
@@ -108,7 +110,7 @@ TERMS = (
     Term("a redemption already announced", ("called_date",), "called", r"called"),
     ENDLESS,
     Term("a derivative", (), "derivative", r"^(?:futures?|swaps?|forwards?|fx)$"),
-    Term("a quote that includes accrued interest", (), "", r"^dirty(?: price)?$"),
+    DIRTY_PRICE,
     Term(
         "a default",
         (),
@@ -118,7 +120,11 @@ TERMS = (
     ),
 )
 COUNTED = {
-    **{term.name: term.columns for term in TERMS if term.columns and term is not VARIABLE},
+    **{
+        term.name: term.columns
+        for term in TERMS
+        if term.columns and term not in (VARIABLE, DIRTY_PRICE)
+    },
     MAKE_WHOLE.name: MAKE_WHOLE.columns[:1],
     "a reset": ("reset_start_date",),
     "a default intensity": ("default_intensity",),

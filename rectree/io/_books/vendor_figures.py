@@ -13,7 +13,7 @@ import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.findings import Code, Finding
-from rectree.bonds import Book, first_dates, resolve, unread
+from rectree.bonds import Book, clean_prices, first_dates, quoted_faces, resolve, unread
 from rectree.io._books.columns import Columns, has_any, is_filled, only
 from rectree.io._books.headings import keep_option, map_option
 from rectree.io._books.vocabulary import NEXT_COUPON
@@ -77,13 +77,14 @@ class VendorFigures:
             "is_make_whole": has_any(columns, ["make_whole_spread_bp"]),
             "coupon": np.nan_to_num(columns.get("coupon", np.zeros(size))),
             "maturity": columns["maturity"],
+            "quoted_per": quoted_faces(book, "price"),
             "first_call": first_dates(columns["call_schedule"])
             if "call_schedule" in columns
             else columns["maturity"],
         }
         needs_prices = any(figure.name.startswith("vendor_duration") for figure in figures)
         if prices is not None or (needs_prices and not facts["is_quoted"].all()):
-            price = np.where(facts["is_quoted"], price, 100.0)
+            price = np.where(facts["is_quoted"], price, facts["quoted_per"])
             quotes = {"price": price, "oas_bp": np.full(size, np.nan)}
             if "yield" in columns:
                 quotes["yield"] = only(~is_filled(price), columns["yield"])
@@ -164,9 +165,10 @@ class VendorFigures:
             return
         theirs = self._per_hundred(figure, ours)
         # An amount of money is rounded to a cent, or to a whole unit.
-        tolerance = np.fmax(
-            _ACCRUED_TOLERANCE, 0.5 * np.abs(theirs / figure.values) * _is_whole(figure)
-        )
+        scales = np.abs(theirs / figure.values)
+        tolerance = np.fmax(_ACCRUED_TOLERANCE, 0.5 * scales * _is_whole(figure))
+        is_per_share = np.isclose(scales, 100.0 / self.facts["quoted_per"])
+        tolerance = np.fmax(tolerance, _ACCRUED_TOLERANCE * scales * is_per_share)
         agrees = np.abs(theirs - ours) <= tolerance
         is_off = ~agrees & np.isfinite(theirs - ours)
         # A lag is the habit of a file. In a few of its rows, it is a wrong day count.
@@ -188,9 +190,14 @@ class VendorFigures:
             yield row, Code.CONFLICT.on("accrued", cause + "--date", *amounts)
 
     def _per_hundred(self, figure: Figure, ours: Floats) -> Floats:
-        """Accrued interest comes for 100, 1,000 or 1 of face, or for the position."""
-        readings = [figure.values * scale for scale in (1.0, 100.0 / self.book.face, 0.1, 100.0)]
+        """Accrued interest comes for 100, 1,000 or 1 of face, for a share, or for the position."""
+        scales = 1.0, 100.0 / self.book.face, 0.1, 100.0, 100.0 / self.facts["quoted_per"]
+        readings = [figure.values * scale for scale in scales]
         misses = [_middle(np.abs(np.log(np.abs(reading / ours)))) for reading in readings]
+        if (is_share := self.facts["quoted_per"] != 100.0).any():  # they may be few in the book
+            gaps = [_middle(np.abs(reading - ours)[is_share]) for reading in readings]
+            if gaps[-1] == min(gaps) < np.inf:
+                return readings[-1]
         if misses[0] > np.log(3.0) and min(misses) < 0.1:
             return readings[int(np.argmin(misses))]
         if _middle(np.abs(figure.values) - self.facts["coupon"]) > 1.0:  # too large to be per 100
@@ -203,13 +210,15 @@ class VendorFigures:
         self, figure: Figure, ours: Mapping[str, np.ndarray], date: datetime.date
     ) -> Disagreements:
         theirs, names = _in_percent(figure.values), _OUR_YIELDS[figure.name]
-        ours = {**ours, "current_yield": 100.0 * self.facts["coupon"] / self.book.price}
+        prices = clean_prices(self.book, ours["accrued"])
+        ours = {**ours, "current_yield": 100.0 * self.facts["coupon"] / prices}
         # Rounding of the price, and its pull to par over a few days, count most near redemption.
         end = self.facts["maturity"]
         end = end if names[0] == "yield_to_maturity" else np.fmin(end, self.facts["first_call"])
         years = np.maximum((end - np.datetime64(date)).astype(np.float64), 1.0) / 365.0
         pull = np.abs(ours[names[0]] - ours["current_yield"]) * _LAG_YEARS
-        tolerance = _YIELD_TOLERANCE + (_PRICE_ROUNDING + pull) / years
+        rounding = _PRICE_ROUNDING * np.maximum(100.0 / self.facts["quoted_per"], 1.0)
+        tolerance = _YIELD_TOLERANCE + (rounding + pull) / years
         is_off = self.facts["has_price"] & np.isfinite(theirs - ours[names[0]]) & (theirs != 0.0)
         if figure.name == "vendor_yield_to_call":  # to which call, and at what notice, varies
             is_off &= theirs < ours["yield_to_worst"]

@@ -67,8 +67,10 @@ class _Repricer:
         small_moves = self._small_moves if is_historical else None  # it needs the stack first
         shifts_bp = np.array([scenario.spread_bp for scenario in scenarios])
         pairs = Pairs.of(solution, self._stacker.stack(curves), self._quotes, shifts_bp)
-        changes, wanted = np.full(pairs.fits_grid.shape, np.nan), pairs.fits_grid
-        if small_moves and (is_small := small_moves.covers(pairs)).any():
+        # Markets in one stack share a bond's margins, of which a basis is part.
+        wanted = pairs.fits_grid & ~self._batch.has_basis[solution.bonds, None]
+        changes = np.full(wanted.shape, np.nan)
+        if small_moves and (is_small := small_moves.covers(pairs) & wanted).any():
             changes[is_small], wanted = small_moves.changes(pairs, is_small), wanted & ~is_small
         if wanted.any():
             prices = self._on_all_grids(self._unrefined, pairs.only(wanted))
@@ -94,7 +96,8 @@ class _Repricer:
             before[new] = self._fresh_prices(batch, new, 0.0)[0]
         bonds = self._solution.bonds[indexes].tolist()
         try:
-            moved = batch.in_market(*moved_market(scenario, batch.curve, batch.model))
+            curve, model = moved_market(scenario, batch.curve, batch.model)
+            moved = batch.in_market(curve, model, scenario._moved_curve)
         except InputError as error:
             if batch.row_volatilities is None:  # else their own volatility may be the cause
                 raise _named(scenario, error) from None

@@ -2,13 +2,14 @@
 
 import copy
 import threading
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.errors import InputError
-from rectree.bonds import ResolvedBook, of_last_rows
+from rectree.bonds import IndexCurves, ResolvedBook, of_last_rows
 from rectree.market import DAYS_PER_YEAR, Curve
 from rectree.models import ShortRateModel, shared_horizon
 from rectree.pricing._solve.on_curve import LeftToCurve, add_on_curve
@@ -19,7 +20,10 @@ from rectree.pricing._valuations import Exercises, Valuations, fit_markets
 
 
 class Batch:
-    """``row_volatilities`` are the book's, and ``model`` is then that of its `Part`."""
+    """``row_volatilities`` are the book's, and ``model`` is then that of its `Part`.
+
+    ``index_curves`` are those that some bonds' coupons follow, in place of ``curve``.
+    """
 
     def __init__(
         self,
@@ -29,12 +33,11 @@ class Batch:
         lattice: str,
         cancelled: threading.Event | None = None,
         row_volatilities: Floats | None = None,
+        index_curves: IndexCurves = (),
     ) -> None:
-        self.row_volatilities = row_volatilities
-        self.book, self.lattice, rights = book, lattice, (book.calls, book.puts)
-        self.tables = Tables(
-            book.flows, rights, book.clocks, book.clock_sums, terms.tables_of(book)
-        )
+        self.row_volatilities, self._index_curves = row_volatilities, index_curves
+        self._as_resolved, self.lattice, rights = book, lattice, (book.calls, book.puts)
+        self.has_basis = terms.have_basis(book, curve, self._index_curves)
         self.cancelled = cancelled or threading.Event()
         self.end_rows = book.flows.offsets[1:]
         self.last_days = of_last_rows(book.flows.pay_day, book.flows.offsets)
@@ -48,21 +51,28 @@ class Batch:
         delays = (side.delay_days for side in rights)
         ahead_days = max((int(days.max()) for days in delays if len(days)), default=0)
         self.horizon_days = shared_horizon(int(self.end_days.max(initial=0)) + ahead_days)
-        self._fit(curve, model)
-        self.book = terms.with_projected_accrued(book, self.dynamics.log_discount)
+        self._fit(curve, model, self._index_curves)
         if self.reach_days < DAYS_PER_YEAR and self.reach_days < self.last_days.max(initial=0):
             # That is the run's fault and no bond's. The whole fit raises the error that says why.
             model.fit(curve, int(self.last_days.max()))
 
-    def in_market(self, curve: Curve, model: ShortRateModel) -> Self:
+    def in_market(
+        self, curve: Curve, model: ShortRateModel, moved: Callable[[Curve], Curve]
+    ) -> Self:
+        """``moved`` gives each of the other curves its place in that market."""
         batch = copy.copy(self)
-        batch._fit(curve, model)
+        batch._fit(curve, model, [(moved(each), bonds) for each, bonds in self._index_curves])
         return batch
 
-    def _fit(self, curve: Curve, model: ShortRateModel) -> None:
+    def _fit(self, curve: Curve, model: ShortRateModel, index_curves: IndexCurves) -> None:
         self.curve, self.model = curve, model
         self.markets = fit_markets(((model, curve),), self.horizon_days)
         self.dynamics, self.reach_days = self.markets.dynamics, int(self.markets.reach_days[0])
+        book = terms.with_basis(self._as_resolved, curve, index_curves)
+        self.book = terms.with_projected_accrued(book, self.dynamics.log_discount)
+        self.tables = Tables(
+            book.flows, (book.calls, book.puts), book.clocks, book.clock_sums, terms.tables_of(book)
+        )
         self.volatilities = volatilities_of(self)
         self.need_longer_horizon: set[int] = set()  # the bonds for which some price has shown it
 

@@ -25,7 +25,7 @@ from rectree.bonds import (
 )
 from rectree.models import Dynamics, Pieces
 from rectree.pricing._terms import call_cost, default, make_whole, perpetual, registry, tax
-from rectree.pricing._terms.floating import expected, forwards, resets, samples
+from rectree.pricing._terms.floating import basis, expected, forwards, resets, samples
 from rectree.pricing._terms.registry import TermTables
 from rectree.pricing._valuations import Limits, Prices, Valuations, Value
 
@@ -40,6 +40,7 @@ _RESET_SLOPE_MARGIN = 0.7  # a price that resets hold flat leaves the boundary o
 
 # Hooks that one term answers alone.
 tables_of = registry.tables_of
+with_basis, have_basis = basis.with_basis, basis.have_basis
 grid_allowances = make_whole.barrier_allowances  # that depend on the spread, in points
 sample_counts = samples.counts
 doubts_of_outcomes = resets.doubts_of_outcomes

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from rectree._support.arrays import Floats, Ints
 from rectree._support.jit import lean_helper, lean_kernel
 from rectree._support.references import by_reference
-from rectree.bonds import Book, ResolvedBook, Rights, floating_flow_rows
+from rectree.bonds import Book, ResolvedBook, Rights, clean_prices, floating_flow_rows
 from rectree.market import DAYS_PER_YEAR, EPOCH
 from rectree.pricing._yields.workouts import (
     Last,
@@ -92,9 +92,10 @@ def market_prices(book: Book, resolved: ResolvedBook, payments: Floats) -> Float
 
     A yield so low that no price gives it has a price of infinity.
     """
+    prices = clean_prices(book, resolved.accrued)
     if "yield" not in book:
-        return book.price
-    prices = book.price.copy()
+        return prices
+    prices = prices.copy()
     _price_bonds(_payments(resolved, payments), resolved.calls, book.yield_ / 100.0, prices)
     return prices
 

@@ -129,11 +129,13 @@ def test_a_bond_is_not_priced_at_no_spread_beside_what_may_be_its_quote(priced, 
     assert priced(one_bond(heading, cell)).warning[0] == ""
 
 
-@pytest.mark.parametrize("heading", ["Price Basis", "Quote Convention"])
-def test_a_price_that_is_said_not_to_be_clean_is_warned_of(priced, heading):
-    text = one_bond(heading, "Clean", ",price", ",99") + "B,2035-03-15,5,99,Full\n"
+@pytest.mark.parametrize(
+    ("heading", "word"), [("Price Basis", "Gross"), ("Quote Convention", "Full")]
+)
+def test_a_price_that_is_said_not_to_be_clean_is_warned_of(priced, heading, word):
+    text = one_bond(heading, "Clean", ",price", ",99") + f"B,2035-03-15,5,99,{word}\n"
     clean, full = priced(text).warning
-    assert (clean, f"'{heading}' says 'Full'" in full) == ("", True)
+    assert (clean, f"'{heading}' says '{word}'" in full) == ("", True)
 
 
 def test_a_next_coupon_date_must_be_on_the_bonds_cycle(priced):

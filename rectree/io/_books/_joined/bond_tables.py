@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from rectree._support.arrays import Ints
+from rectree._support.arrays import Flags, Ints
 from rectree._support.findings import Code, Finding, Findings
 from rectree.io._books._joined.links import ABSENT, Link, given_twice
 from rectree.io._books.batch import ReadFindings
@@ -11,6 +11,7 @@ from rectree.io._books.columns import (
     QUOTES,
     SHARED_NAMES,
     Columns,
+    are_dirty,
     chosen,
     differing_rows,
     has_any,
@@ -69,11 +70,17 @@ class BondTable:
             is_quoted &= "clean_value" in ours
         if (is_quoted & has_any(columns, QUOTES[:2])).any():
             note(source, "its quotes replace those of the book")
+            _warn_of_other_bases(source, is_quoted, ours, columns, findings)
             columns |= {name: only(~is_quoted, columns[name]) for name in QUOTES if name in columns}
         for name in (name for name in ours if name != "id"):
             given = columns.get(name)
             conflicts = [] if given is None else differing_rows(given, ours[name])
-            if conflicts and name in (*_REPLACED, *SHARED_NAMES):
+            if name == "quoted_per":  # which the book's calls may go by, and the table's prices
+                for row in conflicts:
+                    cause = "is taken as {:g} from {}, for all the bond's prices. The book has {:g}"
+                    faces = ours[name][row], source, columns[name][row]
+                    findings.warn(row, Code.CONFLICT.on(name, cause, *faces))
+            elif conflicts and name in (*_REPLACED, *SHARED_NAMES):
                 note(source, f"its {name} replaces that of the book")
             else:
                 for row in conflicts:
@@ -96,6 +103,16 @@ class BondTable:
             places = table.source, table.line_word, lines[first], lines[row]
             fault = Code.CONFLICT.on("join", cause + "--schedules", *places)
             self._faults.setdefault(int(numbers[row]), fault)
+
+
+def _warn_of_other_bases(
+    source: str, is_quoted: Flags, ours: Columns, columns: Columns, findings: Findings
+) -> None:
+    """Warn where the book's ``price_basis`` may have been meant only for the price replaced."""
+    is_in_doubt = is_quoted & has_any(ours, ["price"]) & ~has_any(ours, ["price_basis"])
+    is_in_doubt &= are_dirty(columns) & has_any(columns, ["price"])
+    cause = "is dirty in the book, and is taken to hold for the price from {} too. Give it there"
+    findings.warn_where(is_in_doubt, Code.ASSUMED.on("price_basis", cause, source))
 
 
 def warn_of_gaps(

@@ -12,22 +12,18 @@ from rectree._support.arrays import Floats
 from rectree._support.jit import lean_inline, lean_kernel
 from rectree.bonds import FloatingCoupons, ResolvedBook
 from rectree.models import Dynamics, Pieces, own_variance, piece_on
-from rectree.pricing._terms.floating.forwards import forward_coupons
+from rectree.pricing._terms.floating.forwards import forward_indexes
 
 _TILT = 1e-6  # of the state, to find an index's slope
 
 
 def worth_of_bounds(book: ResolvedBook, dynamics: Dynamics, pieces: Pieces) -> Floats:
     """Return the mean of each row of `FloatingCoupons`, less its amount at the forward rate."""
-    floating, endless = book.floating, np.full(len(book.floating.cap), np.inf)
-    ones = np.ones(len(endless))
-    bare = floating._replace(weight=ones, margin=0.0 * ones, floor=-endless, cap=endless)
-    unbounded = book._replace(floating=bare)
-    indexes = forward_coupons(unbounded, dynamics.log_discount)
+    floating, indexes = book.floating, forward_indexes(book, dynamics.log_discount)
     if dynamics.is_lognormal:  # the slope of its logarithm
         slopes = _mean_decays(book, dynamics)
     else:
-        tilted = forward_coupons(unbounded, dynamics.log_discount - _TILT * dynamics.loading)
+        tilted = forward_indexes(book, dynamics.log_discount - _TILT * dynamics.loading)
         slopes = (tilted - indexes) / _TILT
     worth = np.zeros(len(indexes))
     _fill_worth(worth, floating, indexes, slopes, dynamics, pieces)

@@ -43,6 +43,15 @@ def forward_coupons(book: ResolvedBook, log_discount: Floats) -> Floats:
     return amounts
 
 
+def forward_indexes(book: ResolvedBook, log_discount: Floats) -> Floats:
+    """Return each row's forward rate, or forward par yield, before its margin and its bounds."""
+    ones = np.ones(len(book.floating.margin))
+    bare = book.floating._replace(
+        weight=ones, margin=0.0 * ones, floor=-np.inf * ones, cap=np.inf * ones
+    )
+    return forward_coupons(book._replace(floating=bare), log_discount)
+
+
 def floats(book: ResolvedBook) -> Flags:
     return book.floating.offsets[1:] > book.floating.offsets[:-1]
 
