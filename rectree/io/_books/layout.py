@@ -11,7 +11,8 @@ import numpy as np
 
 from rectree._support.errors import InputError
 from rectree.bonds import PERPETUAL_WORD
-from rectree.io._books.headings import HAS_TERMS_SCORE, book_header_score
+from rectree.io._books.columns import QUOTES
+from rectree.io._books.headings import HAS_TERMS_SCORE, book_header_score, column_meant
 from rectree.io._cells import (
     Rows,
     Table,
@@ -40,7 +41,7 @@ _BARE_NUMBER = re.compile(r"[-\d.,' ]*\d[-\d.,' ]*")
 _MOST_FIELDS = 500  # of a table that has a column for each bond
 
 
-def upright(table: Table, options: ReadOptions) -> Table:
+def upright(table: Table, options: ReadOptions, *, is_joined: bool = False) -> Table:
     """Turn a table that has its headings down the side, and a column for each bond."""
     if book_header_score(table.headings, options) >= HAS_TERMS_SCORE:
         return table
@@ -50,7 +51,11 @@ def upright(table: Table, options: ReadOptions) -> Table:
     body = ([spelled(cell) or "" for cell in row] for row in rows.cells.iter_rows())
     grid = [row for row in (*table.titles, table.headings, *body) if any(row[1:])]
     headings = [row[0].strip() for row in grid]
-    if book_header_score(headings, options) < HAS_TERMS_SCORE:
+    across, down = (
+        {column_meant(h, options) for h in way[1:]} for way in (table.headings, headings)
+    )
+    holds_positions = is_joined and not any(across) and not down.isdisjoint((*QUOTES, "face"))
+    if book_header_score(headings, options) < HAS_TERMS_SCORE and not holds_positions:
         return table
     for row, fault in rows.faults.items():
         raise InputError(f"{table.place(rows.lines[row])}: {fault}")

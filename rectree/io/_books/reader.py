@@ -42,6 +42,7 @@ class BookReader:
     def __init__(self, table: Table, options: BookOptions) -> None:
         self.table, self._options, self._filling = table, options, Filling(options)
         joined = [_open(path, options, book_header_score) for path in options.join]
+        joined = [upright(each, options, is_joined=True) for each in joined]
         dated = [_open(path, options, schedule_header_score) for path in options.schedules]
         headings = [heading for each in (table, *joined, *dated) for heading in each.headings]
         check_map(options, headings, MAPPED_NAMES if dated else ())
@@ -58,7 +59,7 @@ class BookReader:
     def open(cls, path: PathLike, options: BookOptions) -> Self:
         if [path, *options.paths()].count("-") > 1:
             raise InputError("standard input can be only one of the files")
-        return cls(_open(path, options, book_header_score), options)
+        return cls(upright(_open(path, options, book_header_score), options), options)
 
     @property
     def standings(self) -> list[Standing]:
@@ -174,8 +175,7 @@ def read_book(
 
 
 def _open(path: PathLike, options: BookOptions, score: Any) -> Table:
-    table = read_table(path, options, functools.partial(score, options=options))
-    return upright(table, options) if score is book_header_score else table
+    return read_table(path, options, functools.partial(score, options=options))
 
 
 def _carried(parts: list[tuple[Sheet, Rows]]) -> dict[str, pl.Series]:

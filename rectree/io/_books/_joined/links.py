@@ -160,6 +160,8 @@ def given_twice(name: str, source: str) -> Finding:
 def _id_schemes(table: Table, options: ReadOptions) -> dict[int, frozenset[str]]:
     """Return the kind of id in each of a table's columns of ids, the most trustworthy first."""
     said = {i: ideas(table.headings[i]) for i in id_positions(table.headings, options)}
+    if table.line_word == "column":  # sideways tables may share only the names above their bonds
+        said.setdefault(0, frozenset({"top row"}))
     if not said:
         cause = "{} has no column for id, on which tables are joined. Its headings are {}. "
         cause += "Name yours with {}"
