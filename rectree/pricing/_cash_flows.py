@@ -10,11 +10,12 @@ from rectree._support.findings import Code, Findings
 from rectree._support.jit import inline, lean_helper, lean_kernel
 from rectree.bonds import Book, ResolvedBook, Rights, redemption_day, resolve, survival
 from rectree.market import Curve
-from rectree.models import ShortRateModel
+from rectree.models import FactorModel, ShortRateModel
 from rectree.pricing._analytics import note_doubtful_values
 from rectree.pricing._rows import batch_of, solve_rows
 from rectree.pricing._settings import Settings
 from rectree.pricing._solve import Batch
+from rectree.pricing._terms import forest_hooks
 from rectree.pricing._terms import solver_hooks as terms
 from rectree.pricing._valuations import DECISION_DAY, PROBABILITY, Exercises
 from rectree.pricing._warnings import note_inputs
@@ -83,7 +84,11 @@ def add_flows(periods: Periods, batch: Batch, bonds: Ints, exercises: Exercises)
     """
     with np.errstate(all="ignore"):
         market = batch.dynamics.log_discount, batch.payments() - batch.book.flows.principal
-        bounds = terms.worth_of_bounds(batch.book, batch.dynamics, batch.volatilities.pieces)
+        if isinstance(batch.model, FactorModel):
+            factors = batch.model.factors(batch.curve, batch.horizon_days)
+            bounds = forest_hooks.worth_of_bounds(batch.book, market[0], factors)
+        else:
+            bounds = terms.worth_of_bounds(batch.book, batch.dynamics, batch.volatilities.pieces)
     _add_bonds(periods, batch.book, bonds, exercises, market, market[1] + bounds)
 
 

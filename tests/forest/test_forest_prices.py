@@ -167,6 +167,16 @@ def test_the_chance_of_a_european_call_under_two_factors_is_that_of_simulated_ra
     assert found.call_probability == pytest.approx(np.mean(np.array(prices) > 0.45), abs=0.004)
 
 
+def test_expected_cash_flows_are_hull_whites():
+    floored = replace(CALLABLE, **NO_CALL, **FLOATS, float_floor=4, float_cap=8)
+    for bond, allowed in ((floored, 0.005), (CALLABLE, 0.3)):
+        found, expected = (
+            rectree.outlook(bond, CURVE, each).expected_cash_flows
+            for each in (LIKE_ONE_FACTOR, ONE_FACTOR)
+        )
+        assert found == pytest.approx(expected, abs=allowed)
+
+
 def test_a_bonds_figures_do_not_depend_on_its_book():
     book = books.as_book(books.make_rows(12, 4))
     whole = rectree.price(book, CURVE, MODELS["g2"]).clean_price

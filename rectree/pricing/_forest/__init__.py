@@ -12,8 +12,8 @@ from rectree.pricing._forest.nodes import Resolution, resolution_of
 from rectree.pricing._forest.rollback import (
     Contract,
     add_chances,
+    largest_deviation,
     other_options_value,
     roll_back,
-    steepest_tilt,
 )
 from rectree.pricing._forest.workspace import allocate

@@ -19,6 +19,7 @@ from rectree.models import Factors, factor_loading, fill_variance
 from rectree.pricing._forest.frames import dot
 from rectree.pricing._forest.nodes import Resolution
 from rectree.pricing._forest.workspace import WHOLE_SHARE, Work
+from rectree.pricing._tree.claims import black
 
 _SURE_DEVIATIONS = 7.0  # an option this far from the money is worth what it would pay
 _NEWTON_STEPS = 4
@@ -49,15 +50,6 @@ def fill_gains(
                 gains[node] += option.sign * (underlying - strike)
             elif sure * underlying > strike:
                 gains[node] += option.sign * black(underlying, strike, deviation)
-
-
-@lean_inline
-def black(underlying: float, strike: float, deviation: float) -> float:
-    d = math.log(underlying / strike) / deviation + 0.5 * deviation
-    root_half = math.sqrt(0.5)
-    return 0.5 * (
-        underlying * math.erfc(-d * root_half) - strike * math.erfc((deviation - d) * root_half)
-    )
 
 
 @lean_helper

@@ -18,12 +18,12 @@ from rectree.lattice._kernels.lanes import LANES
 from rectree.models import Factors, factor_loading, fill_variance
 from rectree.pricing._forest.dates import CALL, PUT
 from rectree.pricing._forest.frames import dot, join_dates, turn_axes
-from rectree.pricing._forest.gains import black, exercise, fill_gains, note_shares, option_variance
+from rectree.pricing._forest.gains import exercise, fill_gains, note_shares, option_variance
 from rectree.pricing._forest.nodes import Resolution, main_count
 from rectree.pricing._forest.steps import LEAST_RESOLVED_MOVE, step_back, step_forward
 from rectree.pricing._forest.workspace import WHOLE_SHARE, Work
 from rectree.pricing._terms import forest_hooks as terms
-from rectree.pricing._tree.claims import Discounting
+from rectree.pricing._tree.claims import Discounting, black
 from rectree.pricing._valuations import DECISION_DAY, PROBABILITY, Exercises
 
 _DRIFT_STEP_DAYS = 30.0
@@ -127,7 +127,7 @@ def _lay_out(
 
 
 @lean_kernel
-def steepest_tilt(factors: Factors, dates: Records, end_day: float, variance: Floats) -> float:
+def largest_deviation(factors: Factors, dates: Records, end_day: float, variance: Floats) -> float:
     """Return the largest deviation, on any date, of the log price of the zero due on a day."""
     size, steepest = len(factors.speeds), 0.0
     for date in dates:

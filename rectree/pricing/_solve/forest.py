@@ -27,7 +27,7 @@ _MORE_NODES = -1  # stands for the first of those again, with more nodes and one
 # By refinement, what multiplies those. At 4, the skips of a 30/360 count bring dates of their own.
 _CUTS = {1: 1, 2: 2, 4: 2, 8: 4}
 _MAX_REFINED_NODES = 1e8  # over all dates: a second or two
-_MAX_TILT = 3.0
+_MAX_DEVIATION = 3.0  # of the last payment's log price. The nodes cannot follow a steeper one.
 _CARRY_DAYS = 1461  # the carry at the boundary is about the rate's deviation over this long
 
 # The error estimate. `python -m benchmarks.forest` shows how well it covers.
@@ -74,7 +74,10 @@ class Forest(Pricer):
             if bond not in self._declined:
                 dates, last_day = self._dates(bond, 1), float(batch.last_days[bond])
                 self._date_counts[bond] = len(dates)
-                if not forest.steepest_tilt(self._factors, dates, last_day, variance) <= _MAX_TILT:
+                if (
+                    not forest.largest_deviation(self._factors, dates, last_day, variance)
+                    <= _MAX_DEVIATION
+                ):
                     self._declined[bond] = _TOO_VOLATILE
 
     def _american_terms(self) -> tuple[Ints, Floats]:
@@ -175,7 +178,7 @@ class Forest(Pricer):
         dates = np.zeros(1, forest.DATE)
         dates["day"] = _CARRY_DAYS
         variance = np.empty((len(self._factors.speeds),) * 2)
-        return DAYS_PER_YEAR * forest.steepest_tilt(
+        return DAYS_PER_YEAR * forest.largest_deviation(
             self._factors, dates, _CARRY_DAYS + 1.0, variance
         )
 

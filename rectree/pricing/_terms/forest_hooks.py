@@ -11,7 +11,7 @@ import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.findings import Code, Finding
-from rectree._support.jit import lean_helper, lean_inline
+from rectree._support.jit import lean_helper, lean_inline, lean_kernel
 from rectree.bonds import (
     CashFlows,
     FloatingCoupons,
@@ -19,17 +19,19 @@ from rectree.bonds import (
     ResolvedBook,
     Rights,
     face_share,
+    floating_flow_rows,
     has_resets,
     make_whole_payment,
 )
 from rectree.market import DAYS_PER_YEAR
-from rectree.models import interpolate
+from rectree.models import Factors, fill_variance, interpolate
 from rectree.pricing._tree.claims import (
     Claims,
     Discounting,
     add_zero,
     allocate_claims,
     begin_option,
+    black,
     clear_claims,
 )
 from rectree.pricing._tree.records import payment_of, repaid_share
@@ -105,6 +107,39 @@ def _needs_a_fixing(rights: Rights, floating: FloatingCoupons) -> Flags:
     """Flag the stretches that redeem after a period's first day."""
     start_days = np.append(floating.start_day, 0)[rights.floating_row]
     return (rights.floating_row >= 0) & (rights.last_day + rights.delay_days > start_days)
+
+
+def worth_of_bounds(book: ResolvedBook, log_discount: Floats, factors: Factors) -> Floats:
+    """Return by how much the mean of each row of `CashFlows` exceeds its projected amount."""
+    worth, size = np.zeros(len(book.flows.pay_day)), len(factors.speeds)
+    if len(book.floating.pay_day):
+        by_coupon = np.zeros(len(book.floating.pay_day))
+        _fill_worth(by_coupon, book.floating, log_discount, factors, np.empty((size, size)))
+        np.add.at(worth, floating_flow_rows(book), by_coupon)
+    return worth
+
+
+@lean_kernel
+def _fill_worth(
+    worth: Floats,
+    floating: FloatingCoupons,
+    log_discount: Floats,
+    factors: Factors,
+    variance: Floats,
+) -> None:
+    market, loadings = Discounting(log_discount, 0.0, 0.0, 0.0), factors.loadings
+    for row in range(len(worth)):
+        start, end, total = floating.start_day[row], floating.end_day[row], 0.0
+        fill_variance(variance, factors, float(start))
+        for one in range(len(variance)):
+            for other in range(len(variance)):
+                part = variance[one, other] * (loadings[end, one] - loadings[start, one])
+                total += part * (loadings[end, other] - loadings[start, other])
+        for bound, sign in ((floating.floor[row], 1.0), (floating.cap[row], -1.0)):
+            if math.isfinite(bound) and total > 0.0:
+                legs = _legs(floating, row, bound, market)
+                time_value = black(min(legs), max(legs), math.sqrt(total))
+                worth[row] += sign * time_value / _discount(market, float(end))
 
 
 @lean_inline

@@ -4,6 +4,7 @@ A Gaussian model values both in closed form at any state. The terms write them, 
 reads them.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -62,3 +63,13 @@ def begin_option(claims: Claims, expiry_day: float, sign: float) -> None:
     option = claims.options[counts.options]
     option.first, option.expiry_day, option.sign = counts.zeros, expiry_day, sign
     counts.options += 1
+
+
+@lean_inline
+def black(underlying: float, strike: float, deviation: float) -> float:
+    """Value the right to swap one lognormal amount for another, by Black's formula."""
+    d = math.log(underlying / strike) / deviation + 0.5 * deviation
+    root_half = math.sqrt(0.5)
+    return 0.5 * (
+        underlying * math.erfc(-d * root_half) - strike * math.erfc((deviation - d) * root_half)
+    )
