@@ -35,6 +35,7 @@ G2 = rectree.G2(*TREASURY)
 SPLINES = {
     year: splines.load_model(books.DATA / "splines" / f"{year}.json") for year in (2000, 2019, 2023)
 }
+_UNREFINED = 1.0  # a tolerance that leaves every bond on its first grids
 BERMUDAN = 4.25, 5, 25  # the coupon; and the first call and the maturity, in periods of 146 days
 
 
@@ -111,19 +112,19 @@ def coverage(count: int) -> None:
     cases: list[tuple[str, Any, Any, str]] = [
         ("one factor, plain", plain, one_factor, "Hull-White's tree"),
         ("one factor, traded", mixed, one_factor, "Hull-White's tree"),
-        ("G2++, plain", plain, G2, "4 times finer"),
+        ("G2++, plain", plain, G2, "finer grids"),
         *(
-            (f"splines of {year}, plain", plain[: count // 4], model, "twice as fine")
+            (f"splines of {year}, plain", plain[: count // 4], model, "finer grids")
             for year, model in SPLINES.items()
         ),
     ]
     table = []
     for name, book, model, reference in cases:
-        found = rectree.price(book, CURVE, model, threads=1)
+        found = rectree.price(book, CURVE, model, threads=1, tolerance=_UNREFINED)
         if model is one_factor:
             expected = rectree.price(book, CURVE, ONE_FACTOR, tolerance=2e-4).dirty_price
         else:
-            expected = on_finer_grids(book, CURVE, model, 4 if model is G2 else 2)
+            expected = on_finer_grids(book, CURVE, model, 2)
         misses = np.abs(found.dirty_price - expected)
         cents = [f"{100.0 * each:.3f}" for each in (np.median(misses), misses.max())]
         table.append(
@@ -152,13 +153,13 @@ def main() -> None:
     is_quick = comparison.parser(__doc__).parse_args().quick
     rounds, grids = (
         1 if is_quick else PASSES,
-        [(50, 25, 25), (100, 50, 50), (200, 100, 100), (400, 200, 200)],
+        [(50, 25, 25), (100, 50, 50), (200, 100, 100)],
     )
     speed(books.read_csv(books.DATA / "book.csv")[: 40 if is_quick else None], rounds)
     print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
+    coverage(12 if is_quick else 120)
     against_quantlib(grids[: 2 if is_quick else None], rounds)
-    coverage(12 if is_quick else 200)
-    against_regression(2 if is_quick else 20)
+    against_regression(2 if is_quick else 10)
 
 
 if __name__ == "__main__":

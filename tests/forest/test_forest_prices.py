@@ -93,6 +93,14 @@ def test_the_estimate_covers_the_distance_to_finer_grids(model):
     assert (misses <= rough.error_estimate).all()
 
 
+def test_factors_that_all_but_cancel_keep_their_price_on_finer_grids():
+    bond = replace(CALLABLE, call_type="american", maturity="2039-03-15", frequency=4)
+    model = G2((0.1, 0.12), (0.1, 0.1), -1.0)
+    rough, fine = (rectree.price(bond, CURVE, model, tolerance=each) for each in (1.0, 0.002))
+    assert fine.error_estimate < rough.error_estimate < 0.03
+    assert rough.clean_price == pytest.approx(fine.clean_price, abs=rough.error_estimate)
+
+
 @each_model
 def test_bullets_and_worthless_calls_reprice(model):
     bonds = [replace(CALLABLE, **NO_CALL), replace(CALLABLE, call_schedule="2027-03-15@400")]

@@ -19,6 +19,7 @@ _TENOR_SHARES = (0.4, 0.04, 0.12, 0.25, 0.55, 0.75, 1.0)
 _SHORTEST_LIFE_DAYS = 730.0  # so that the axes stay apart as the bond nears its end
 _DEAD = 1e-10  # a share of a variance that is only rounding
 _LEAST_PIVOT = 1e-4
+_STEEPEST_SHEAR = 4.0  # of two axes. Beyond it, too few nodes lie where the factors go.
 _JACOBI_SWEEPS = 6
 
 
@@ -113,6 +114,8 @@ def join_dates(earlier: Any, frame: Any, algebra: Algebra, size: int, axes: int)
 
     Its coordinates are then L⁻¹·z', scaled to a variance of 1, whose moves are independent.
     """
+    if axes == 2:
+        _ease_shear(earlier, frame, algebra.square, size, axes)
     means, lower, inverse, moves = algebra.square, frame.from_axes, algebra.other_square, frame.move
     for row in range(axes):
         for column in range(axes):
@@ -150,6 +153,30 @@ def join_dates(earlier: Any, frame: Any, algebra: Algebra, size: int, axes: int)
                 mean += algebra.vector[other] * earlier.from_axes[other, column]
             frame.shear[row, column] = mean / reach if reach > 0.0 else 0.0
     _substitute(frame.shear, axes)
+
+
+@lean_inline
+def _ease_shear(earlier: Any, frame: Any, means: Floats, size: int, axes: int) -> None:
+    """Turn the main axis towards the step's greatest move, if it has too little of its own.
+
+    At an angle of tangent t from that move, the shear is (λ₁ - λ₂)·t / (λ₁ + λ₂·t²).
+    """
+    for row in range(2):
+        for column in range(axes):
+            means[row, column] = dot(frame.to_normals[row], earlier.covariances[column], size)
+    main, minor = 1.0 - dot(means[0], means[0], axes), 1.0 - dot(means[1], means[1], axes)
+    shared = -dot(means[0], means[1], axes)
+    if not abs(shared) > _STEEPEST_SHEAR * max(main, _DEAD):
+        return
+    gap = math.sqrt((main - minor) ** 2 + 4.0 * shared**2)
+    root = math.sqrt(max(gap**2 - 4.0 * _STEEPEST_SHEAR**2 * (main * minor - shared**2), 0.0))
+    left = math.atan(_STEEPEST_SHEAR * (main + minor + gap) / (gap + root))
+    angle = 0.5 * math.atan2(2.0 * shared, main - minor) - math.copysign(left, shared)
+    cosine, sine = math.cos(angle), math.sin(angle)
+    for rows in (frame.to_normals, frame.covariances):
+        for factor in range(size):
+            a, b = rows[0, factor], rows[1, factor]
+            rows[0, factor], rows[1, factor] = cosine * a + sine * b, cosine * b - sine * a
 
 
 @lean_inline

@@ -39,7 +39,7 @@ def fill_gains(
         option = claims.options[index]
         _add_up(strikes, work, frame.count, option.first, option.first + 1)
         _add_up(underlyings, work, frame.count, option.first + 1, option.end)
-        variance = option_variance(work, factors, option)
+        variance, skew = option_variance(work, factors, option)
         for axis in range(len(resolution.counts)):  # the node has settled a part of it
             variance -= dot(frame.covariances[axis], work.algebra.vector, len(factors.speeds)) ** 2
         deviation = math.sqrt(max(variance, 0.0))
@@ -49,14 +49,17 @@ def fill_gains(
             if underlying >= sure * strike:
                 gains[node] += option.sign * (underlying - strike)
             elif sure * underlying > strike:
-                gains[node] += option.sign * black(underlying, strike, deviation)
+                growth = (underlying / strike) ** (0.5 * skew) if skew else 1.0
+                gains[node] += option.sign * black(underlying, strike, deviation * growth)
 
 
 @lean_helper
-def option_variance(work: Work, factors: Factors, option: Any) -> float:
+def option_variance(work: Work, factors: Factors, option: Any) -> tuple[float, float]:
     """Return that of the log of underlying over strike at expiry. Its loading is left in `vector`.
 
     Several zeros count as one lognormal, weighted as they are at the yield that meets the strike.
+    Their deviation grows as a power of their value, which is returned too. The one to use is that
+    half way to the strike.
     """
     zeros, loading, size = work.claims.zeros, work.algebra.vector, len(factors.speeds)
     strike, daily_yield, total = zeros[option.first], 0.0, 0.0
@@ -77,10 +80,17 @@ def option_variance(work: Work, factors: Factors, option: Any) -> float:
     for factor in range(size):
         loading[factor] *= 1.0 / total if total else 0.0
     fill_variance(work.algebra.variance, factors, option.expiry_day)
-    variance = 0.0
+    image, skew = work.algebra.images[0], 0.0
     for factor in range(size):
-        variance += loading[factor] * dot(work.algebra.variance[factor], loading, size)
-    return variance
+        image[factor] = dot(work.algebra.variance[factor], loading, size)
+    variance = dot(image, loading, size)
+    for row in range(option.first + 1, option.end if daily_yield and variance > 0.0 else 0):
+        part, slope = zeros[row].value * math.exp(-daily_yield * (zeros[row].day - strike.day)), 0.0
+        for factor in range(size):
+            late = factor_loading(factors, zeros[row].day, factor)
+            slope += image[factor] * (late - factor_loading(factors, strike.day, factor))
+        skew += part / total * (slope / variance - 1.0) ** 2
+    return variance, skew
 
 
 @lean_inline

@@ -1,7 +1,7 @@
 """The nodes of each axis, in standard deviations.
 
-The main axis has even nodes, which fill the vector lanes and follow a kink. Values are smooth
-along the minor axes, which have a few nodes, and a polynomial through them.
+The main axis has even nodes, which fill the vector lanes and follow a kink. A single minor axis has
+even nodes too. Several can afford only a few each, with a polynomial through them.
 """
 
 import functools
@@ -16,13 +16,13 @@ from rectree._support.jit import lean_inline
 from rectree.lattice._kernels.lanes import LANES
 
 MAX_AXES = 5
-MAX_MINOR_NODES = 2 * LANES
+MAX_MINOR_NODES = 6 * LANES
 MINOR_HALF_WIDTH = 4.0  # beyond this, values are flat
 STENCIL = 8  # of the polynomials by which the main axis is read between its nodes
 STENCIL_BELOW = STENCIL // 2 - 1
 
 # The counts of the minor axes, on ever finer grids.
-_ONE_MINOR_AXIS = ((14,), (20,), (25,), (29,))
+_ONE_MINOR_AXIS = ((24,), (34,), (48,), (66,), (88,))
 _SEVERAL_MINOR_AXES = ((7, 7, 3), (11, 9, 4, 2), (15, 11, 5, 3), (19, 13, 6, 3))
 _HALF_WIDTH, _WIDENING = 4.4, 0.3  # of the main axis, and what each finer grid adds
 _MOST_HERMITE_NODES = 7
@@ -35,6 +35,7 @@ class Resolution(NamedTuple):
     nodes: Floats  # [axis, node], of the minor axes
     to_powers: Floats  # [axis, power, node]: from values to their polynomial's coefficients
     stencil: Floats  # [power, lane]: the same for `STENCIL` even nodes
+    is_even: bool  # whether the only minor axis has even nodes, and no polynomial
     half_width: float
     density: float  # of the main axis's nodes, as a multiple of the coarsest grid's
 
@@ -46,18 +47,28 @@ class Resolution(NamedTuple):
 @functools.cache
 def resolution_of(factors: int, fineness: int) -> Resolution:
     """``fineness`` counts from 0. Beyond the end of the tables only the main axis gains."""
-    table = _ONE_MINOR_AXIS if factors <= 2 else _SEVERAL_MINOR_AXES
+    is_even = factors == 2
+    table = _ONE_MINOR_AXIS if is_even else _SEVERAL_MINOR_AXES
     minor, density = table[min(fineness, len(table) - 1)][: factors - 1], 1.3**fineness
     nodes = np.zeros((MAX_AXES, MAX_MINOR_NODES))
     to_powers = np.zeros((MAX_AXES, MAX_MINOR_NODES, MAX_MINOR_NODES))
     for axis, count in enumerate(minor, 1):
+        if is_even:
+            nodes[axis, :count] = np.linspace(-MINOR_HALF_WIDTH, MINOR_HALF_WIDTH, count)
+            continue
         nodes[axis, :count] = _minor_nodes(count)
         to_powers[axis, :count, :count] = _lagrange(nodes[axis, :count])
     stencil = np.zeros((STENCIL, LANES))
     stencil[:, :STENCIL] = _lagrange(np.arange(float(STENCIL)) - STENCIL_BELOW)
     counts = np.array([LANES * math.ceil(density * _MOST_MAIN_NODES / LANES), *minor])
     return Resolution(
-        counts, nodes, to_powers, stencil, _HALF_WIDTH + _WIDENING * fineness, density
+        counts,
+        nodes,
+        to_powers,
+        stencil,
+        is_even,
+        _HALF_WIDTH + _WIDENING * fineness,
+        density,
     )
 
 

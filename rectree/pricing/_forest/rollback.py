@@ -122,7 +122,9 @@ def _lay_out(
         frame.lowest = min(frame.tilt, 0.0) - resolution.half_width
         frame.spacing = (2.0 * resolution.half_width + abs(frame.tilt)) / (frame.count - 1)
         frame.lowest += frame.spacing * (index * _GOLDEN_RATIO % 1.0 - 0.5)
-        check += frame.tilt + frame.move[0] + dot(frame.shear[0], frame.shear[0], axes)
+        check += frame.tilt + dot(frame.move, frame.reach, axes)
+        for axis in range(axes):
+            check += dot(frame.shear[axis], frame.shear[axis], axes)
     return math.isfinite(check)
 
 
@@ -153,7 +155,7 @@ def other_options_value(contract: Contract, work: Work) -> float:
         for row in range(option.first + 1, option.end):
             underlying += claims.zeros[row].value
         strike = -claims.zeros[option.first].value
-        variance = option_variance(work, contract.factors, option)
+        variance, _ = option_variance(work, contract.factors, option)
         if variance > 0.0 and min(underlying, strike) > 0.0:
             value = black(underlying, strike, math.sqrt(variance))
             total += option.sign * (value - max(underlying - strike, 0.0))

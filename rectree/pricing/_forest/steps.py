@@ -21,6 +21,7 @@ from rectree.lattice._kernels.lanes import (
     store,
     store_from,
 )
+from rectree.pricing._forest.even_minor import shear_even
 from rectree.pricing._forest.nodes import MINOR_HALF_WIDTH, STENCIL, STENCIL_BELOW, Resolution
 from rectree.pricing._forest.workspace import MAX_STRETCH, Work
 
@@ -193,12 +194,32 @@ def _weigh_minor(work: Work, resolution: Resolution, frame: Any, axis: int, drif
     count, moments, to_powers = resolution.counts[axis], work.line, resolution.to_powers[axis]
     for row in range(count):
         mean = drift + frame.reach[axis] * resolution.nodes[axis, row]
+        if resolution.is_even:
+            _weigh_even(work, resolution, row, mean, frame.move[axis])
+            continue
         _bounded_moments(moments, count, mean, frame.move[axis], MINOR_HALF_WIDTH)
         for column in range(0, count, LANES):
             weights = broadcast(0.0)
             for power in range(count):
                 weights = multiply_add(load_from(to_powers[power], column), moments[power], weights)
             store_from(work.minor_weights[row], column, weights)
+
+
+@lean_inline
+def _weigh_even(work: Work, resolution: Resolution, row: int, mean: float, move: float) -> None:
+    weights, last, total = work.minor_weights[row], resolution.counts[1] - 1, 0.0
+    spacing = 2.0 * MINOR_HALF_WIDTH / last
+    centre, move = min(max((mean + MINOR_HALF_WIDTH) / spacing, 0.0), last), move / spacing
+    for node in range(last + 1):
+        is_near = move >= LEAST_RESOLVED_MOVE and abs(node - centre) < _DENSITY_REACH * move
+        weights[node] = math.exp(-0.5 * ((node - centre) / move) ** 2) if is_near else 0.0
+        total += weights[node]
+    for node in range(last + 1 if total else 0):
+        weights[node] /= total
+    if not total:
+        _stencil_weights(work, resolution, centre - int(centre), move**2)
+        for tap in range(STENCIL):
+            weights[min(max(int(centre) + tap - STENCIL_BELOW, 0), last)] += work.powers[0, tap]
 
 
 @lean_helper
@@ -214,8 +235,9 @@ def _diffuse_minor(
             for row in range(count):
                 total = broadcast(0.0)
                 for node in range(count):
-                    value = load_from(source, start + node * stride)
-                    total = multiply_add(value, weights[row, node], total)
+                    if weights[row, node]:
+                        value = load_from(source, start + node * stride)
+                        total = multiply_add(value, weights[row, node], total)
                 store_from(target, start + row * stride, total)
 
 
@@ -240,6 +262,10 @@ def _shear_minor(
             for column in range(0, means.size, LANES):
                 start = line_start + column
                 offsets = offset + shear[0] * means.spacing * (load(LANE_NUMBERS, 0) + column)
+                if resolution.is_even:
+                    points = offsets, shear[axis]
+                    shear_even(target, source, powers, (start, stride, count), points, is_forward)
+                    continue
                 for power in range(count):
                     total = broadcast(0.0)
                     for node in range(0 if is_forward else count):

@@ -33,6 +33,7 @@ _CARRY_DAYS = 1461  # the carry at the boundary is about the rate's deviation ov
 # The error estimate. `python -m benchmarks.forest` shows how well it covers.
 _NODES_MARGIN = 1.25  # of what more nodes change
 _TIME_MARGIN = 0.6  # of what the finest grid changes
+_HOPELESS_ERROR = 5.0  # points. Grids that differ by this much give no price.
 _LEAST_ERROR = 2e-4  # for two grids that agree by chance: in points...
 _LEAST_SHARE = 1e-4  # ...and as a share of the rights' value
 # The limit is exercise at any instant, where the bond has it once a day. That differs by at most
@@ -163,7 +164,9 @@ class Forest(Pricer):
         missed = np.abs(in_time - values[:, 0])
         errors += _NOISE_SHARE * missed
         options = np.abs(self.batch.curve_prices(asked) - prices.dirty)
-        errors += self._model.volatility_error() * options
+        shares = terms.error_shares(self.batch.book, self.first_rights[0])[bonds]
+        errors += (shares + self._model.volatility_error()) * options
+        errors[errors > _HOPELESS_ERROR] = np.nan
         least = (_LEAST_ERROR + _LEAST_SHARE * options) / refinement
         has_skips = self.batch.last_days[bonds] > forest.exact_clock_days(refinement)
         interest = self._skipped_interest[bonds] * has_skips

@@ -40,6 +40,7 @@ from rectree.pricing._tree.records import payment_of, repaid_share
 # notice than this it is a barrier, which needs a date on every day.
 _LEAST_MAKE_WHOLE_NOTICE_DAYS = 5
 _STEP_DOUBLING_DAYS = 600.0
+_MAKE_WHOLE_ERROR = 4e-4  # of taking the counted payments as one lognormal
 _RECOVERY_STEP_DAYS = 92.0  # of Gauss's rule of two points, short enough for the curve's kinks
 _GAUSS_OFFSET = 0.5 / math.sqrt(3.0)
 
@@ -107,6 +108,12 @@ def _needs_a_fixing(rights: Rights, floating: FloatingCoupons) -> Flags:
     """Flag the stretches that redeem after a period's first day."""
     start_days = np.append(floating.start_day, 0)[rights.floating_row]
     return (rights.floating_row >= 0) & (rights.last_day + rights.delay_days > start_days)
+
+
+def error_shares(book: ResolvedBook, first_calls: Ints) -> Floats:
+    """Return the share of each bond's option value that no finer grid would show to be wrong."""
+    is_make_whole = np.append(book.calls.is_make_whole, False)[first_calls]
+    return np.where(is_make_whole & (first_calls < book.calls.offsets[1:]), _MAKE_WHOLE_ERROR, 0.0)
 
 
 def worth_of_bounds(book: ResolvedBook, log_discount: Floats, factors: Factors) -> Floats:
