@@ -140,7 +140,7 @@ def test_a_floor_bounds_the_index_with_its_basis():
     assert abs(found.clean_price - expected) <= found.error_estimate <= 0.005
 
 
-@pytest.mark.parametrize("terms", [FLOATER, HYBRID | CALLS])
+@pytest.mark.parametrize("terms", [FLOATER, HYBRID | CALLS | {"oas_bp": 350}])
 def test_risk_and_scenarios_move_both_curves(terms):
     def at(shift_bp):
         curves = {name: curve.shifted(shift_bp) for name, curve in MARKET.curves.items()}
@@ -150,7 +150,9 @@ def test_risk_and_scenarios_move_both_curves(terms):
     found = rectree.price(bond, MARKET, risk=True, scenarios=[Scenario("twist", curve_bp=twist)])
     assert found.pnl_twist == pytest.approx(at(twist) - found.dirty_price, abs=1e-9)
     duration = (at(-25) - at(25)) / (0.005 * found.dirty_price)
-    assert found.effective_duration == pytest.approx(duration, abs=0.1)
+    # A shift of continuous rates also widens the basis, by its own size times a period's length.
+    widening = 0.01 * found.spread_duration
+    assert 0 < found.effective_duration - duration < widening
 
 
 def test_var_and_explain_see_the_index_move_alone(tmp_path):
