@@ -36,6 +36,8 @@ _TIME_MARGIN = 0.6  # of what the finest grid changes
 _HOPELESS_ERROR = 5.0  # points. Grids that differ by this much give no price.
 _LEAST_ERROR = 2e-4  # for two grids that agree by chance: in points...
 _LEAST_SHARE = 1e-4  # ...and as a share of the rights' value
+# The same for several minor axes, whose few nodes can err more than the richer grid shows.
+_FEW_NODES_ERROR, _FEW_NODES_SHARE = 4e-3, 3e-4
 # The limit is exercise at any instant, where the bond has it once a day. That differs by at most
 # this share of what the coarsest grid misses.
 _DAILY_SHARE = 0.015
@@ -168,6 +170,9 @@ class Forest(Pricer):
         errors += (shares + self._model.volatility_error()) * options
         errors[errors > _HOPELESS_ERROR] = np.nan
         least = (_LEAST_ERROR + _LEAST_SHARE * options) / refinement
+        if len(self._factors.speeds) > 2:
+            has_steps = self._date_counts[bonds] > 2
+            least += has_steps * (_FEW_NODES_ERROR + _FEW_NODES_SHARE * options) / refinement**2
         has_skips = self.batch.last_days[bonds] > forest.exact_clock_days(refinement)
         interest = self._skipped_interest[bonds] * has_skips
         # Waiting for the next day costs the owner, and timing a skip pays, so the two do not add.
