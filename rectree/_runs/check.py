@@ -1,47 +1,35 @@
 """A book looked over without a curve: how it is read, and what would keep it from being priced."""
 
 import contextlib
-import dataclasses
 import datetime
+import functools
 import os
 import sys
 import tempfile
-from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from rectree._runs.remedies import Remedies, as_config, new_remedies, with_remedies
+from rectree._runs.config_text import as_config, keywords_in
+from rectree._runs.remedies import advise, with_option
+from rectree._runs.survey import Fault as Fault
+from rectree._runs.survey import survey
 from rectree._support.arguments import from_keywords
 from rectree._support.atomic import is_stream
-from rectree._support.errors import InputError, finding_in
-from rectree._support.findings import Finding
+from rectree._support.errors import InputError
 from rectree._support.forks import safe_after_fork
-from rectree.bonds import note_doubts, resolve
-from rectree.io import NOTES, BookOptions, BookReader, PathLike, Standing
+from rectree.io import NOTES, BookOptions, PathLike, Standing
 from rectree.market import as_date
-
-_LISTED_IDS = 3
-_MOST_ROUNDS = 12  # each settles a fault that the one before had hidden
-
-
-@dataclass
-class Fault:
-    """The bonds that have one cause in common."""
-
-    cause: str  # as it is worded for the first of them
-    bonds: int = 0
-    ids: list[str] = field(default_factory=list)  # the first few
 
 
 @dataclass
 class BookCheck:
     """What `check_book` found.
 
-    If there are ``refusals``, the rest describes the book as read with the option that each names.
+    If there are ``refusals``, the rest describes the book as read with an option that each names.
+    ``options`` has only those that the files' own figures show, and a market's conventions.
+    ``undecided`` has the questions left to the user, whose choices ``config`` has as comments.
     """
 
     refusals: list[str] = field(default_factory=list)  # what would stop a run before it began
@@ -53,6 +41,8 @@ class BookCheck:
     config: str = ""  # the options that would settle the faults, as TOML
     options: dict[str, Any] = field(default_factory=dict)  # the same, as keywords of `read_book`
     unsettled: list[Fault] = field(default_factory=list)  # the errors that those options leave
+    undecided: list[str] = field(default_factory=list)
+    ready_with_options: int = 0  # the bonds that can be priced with them
 
     @property
     def failed(self) -> int:
@@ -94,69 +84,40 @@ def look_over(
 def _look_over(
     path: PathLike, date: datetime.date, given: BookOptions, compares_figures: bool
 ) -> BookCheck:
-    """Read the book again with each option that its faults name, until they name no more."""
-    remedies: Remedies = {}
-    refusals: list[str] = []
-    first = last = None
-    for _ in range(_MOST_ROUNDS):
-        options = with_remedies(given, remedies)
-        try:
-            with _without_notes() if first else contextlib.nullcontext():
-                last, causes = _survey(BookReader.open(path, options), date, compares_figures)
-            first = first or last
-        except InputError as error:
-            causes = [finding_in(error)]
-            if first is None:
-                refusals.append(str(error))
-        for subject, cause in new_remedies(causes, options).items():
-            remedies.setdefault(subject, cause)
-        if with_remedies(given, remedies) == options:
-            break
-    if first is None or last is None:
-        raise InputError(". And then: ".join(dict.fromkeys(refusals)))
-    settled = with_remedies(given, remedies)
-    return dataclasses.replace(
-        first,
-        refusals=refusals,
-        config=as_config(given, remedies) if remedies else "",
+    read = functools.partial(survey, path, date, compares_figures=compares_figures)
+    as_given = shown = read(given)
+    with _without_notes():
+        advice, reading = advise(given, as_given, read)
+    refusals = [str(refusal) for refusal in reading.refusals]
+    if reading.first_read is None:
+        raise InputError(". And then: ".join(refusals))
+    if as_given.refusal:
+        shown = read(reading.first_read)
+
+    # What is promised comes from the text itself, read as a run would read it.
+    config, outcome = as_config(given, advice) if advice else "", as_given
+    answers = [each.answer for each in advice if each.answer]
+    if answers:
+        with _without_notes():
+            outcome = read(BookOptions(**keywords_in(config)))
+    if outcome.ready < as_given.ready:
+        advice, answers = [each._replace(answer=None) for each in advice], []
+        config, outcome = as_config(given, advice), as_given
+    settled = functools.reduce(with_option, answers, given)
+    refused = [Fault(str(outcome.refusal), shown.terms["bonds"])] if outcome.refusal else []
+    return BookCheck(
+        refusals=refusals if as_given.refusal else [],
+        columns=shown.columns,
+        terms=dict(shown.terms),
+        assumptions=dict(+shown.assumptions),
+        errors=shown.errors.faults(),
+        warnings=shown.warnings.faults(),
+        config=config,
         options={name: value for name, value in vars(settled).items() if value},
-        unsettled=last.errors,
+        unsettled=refused or outcome.errors.faults(),
+        undecided=[str(each.question.finding) for each in advice if not each.answer],
+        ready_with_options=outcome.ready,
     )
-
-
-def _survey(
-    reader: BookReader, date: datetime.date, compares_figures: bool
-) -> tuple[BookCheck, list[Finding]]:
-    """Also return the first finding of each kind."""
-    terms, assumptions, errors, warnings = Counter[str](), Counter[str](), _Kinds(), _Kinds()
-    for batch in reader.batches():
-        terms.update(batch.term_counts())
-        assumptions.update(batch.assumptions())
-        resolved, found = resolve(batch.book, date)
-        note_doubts(batch.book, resolved, date, found)
-        found = (batch.checked(date) if compares_figures else batch).placed(found)
-        errors.add(batch.book.ids, {row: [error] for row, error in found.errors.items()})
-        warnings.add(batch.book.ids, found.warnings)
-    check, causes = BookCheck([], reader.standings, dict(terms), dict(+assumptions)), []
-    for kinds, faults in ((errors, check.errors), (warnings, check.warnings)):
-        for first, fault in sorted(kinds.values(), key=lambda each: -each[1].bonds):
-            faults.append(fault)
-            causes.append(first)
-    return check, causes
-
-
-class _Kinds(dict[Hashable, tuple[Finding, Fault]]):
-    """Findings by their kind: the first of each, and the bonds that have one."""
-
-    def add(self, ids: np.ndarray, by_row: Mapping[int, list[Finding]]) -> None:
-        for row in sorted(by_row):
-            for finding in by_row[row]:
-                if (kind := finding.kind) not in self:
-                    self[kind] = finding, Fault(str(finding))
-                fault = self[kind][1]
-                fault.bonds += 1
-                if len(fault.ids) < _LISTED_IDS:
-                    fault.ids.append(ids[row])
 
 
 @contextlib.contextmanager

@@ -55,9 +55,7 @@ def check(
 
 def _report(found: BookCheck) -> Iterator[str]:
     bonds = found.terms["bonds"]
-    yield from _section(
-        "Refused as it stands. Read below with the first option of each", found.refusals
-    )
+    yield from _section("Refused as it stands. Read below with an option of each", found.refusals)
     for source, standings in itertools.groupby(found.columns, lambda standing: standing.source):
         yield from _section(f"Columns of {source}", _columns(list(standings)))
     assumed = [f"{what}: {count:,} of {bonds:,}" for what, count in found.assumptions.items()]
@@ -70,10 +68,10 @@ def _report(found: BookCheck) -> Iterator[str]:
     ready = 0 if found.refusals else bonds - found.failed
     yield f"{ready:,} of {bonds:,} bonds can be priced."
     if found.config:
-        left = bonds - sum(fault.bonds for fault in found.unsettled)
+        left = found.ready_with_options
         yield ""
         yield f"# For --config. With these options, {left:,} of {bonds:,} bonds can be priced."
-        yield "# Each is the first that its message names: see that it is true of your bonds."
+        yield "# See that each assumption is true of your bonds, and make any choice that is left."
         yield from found.config.splitlines()
 
 
@@ -92,7 +90,9 @@ def _columns(standings: Sequence[Standing]) -> list[str]:
 def _faults(faults: Sequence[Fault]) -> list[str]:
     lines = []
     for fault in faults[:_MOST_CAUSES]:
-        names = ", ".join(fault.ids) + ", ..." * (fault.bonds > len(fault.ids))
+        names = (
+            ", ".join(fault.ids + ["..."] * (fault.bonds > len(fault.ids))) if fault.ids else "all"
+        )
         lines.append(f"{fault.bonds:,} bond{'s' * (fault.bonds > 1)} ({names}): {fault.cause}")
     if others := faults[_MOST_CAUSES:]:
         lines.append(

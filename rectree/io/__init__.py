@@ -14,7 +14,7 @@ from rectree.io._market import (
 
 # isort: split
 # For rectree's other packages. Only `__all__` is public.
-from rectree.io._books import BookBatch, BookOptions, BookReader, Standing
+from rectree.io._books import BookBatch, BookOptions, BookReader, Fit, Standing, is_bid
 from rectree.io._cells import Rows, Table, as_text, key, spelled
 from rectree.io._formats import PathLike, split_sheet
 from rectree.io._market import date_serving

@@ -55,12 +55,11 @@ def test_check_finds_at_once_all_the_options_that_a_run_needs(command):
     assert tomllib.loads(config) == {
         "map": {"Bid Price": "price"},
         "two-digit-years-from": 1990,
-        "date-order": "dmy",
         "set": {"call_price": "100", "call_type": "american"},
     }
-    assert "3 of 3 bonds can be priced" in config
+    assert "0 of 3 bonds can be priced" in config  # since nothing shows the order of the dates
     assert "2 bonds (A, B): line 2, call_price" in out
-    Path("read.toml").write_text(config)
+    Path("read.toml").write_text(config.replace('# date-order = "mdy"', 'date-order = "mdy"'))
     status, out, _ = command("check", "export.csv", *DATE, "--config", "read.toml")
     assert (status, "--config" in out) == (0, False)
     lines = [" ".join(line.split()) for line in out.splitlines()]
@@ -92,7 +91,8 @@ def test_the_options_of_a_check_are_keywords_of_the_reader(tmp_path):
     path = saved(tmp_path, EXPORT)
     found = rectree.check_book(path, "2025-06-30")
     assert len(found.refusals) == 3
-    assert rectree.check_book(path, "2025-06-30", **found.options).is_ok
+    assert rectree.check_book(path, "2025-06-30", **found.options).refusals == found.undecided
+    assert rectree.check_book(path, "2025-06-30", **found.options, date_order="mdy").is_ok
 
 
 def test_a_book_down_a_pipe_gets_the_same_options(command, monkeypatch):

@@ -117,11 +117,8 @@ def test_the_groups_and_the_config_of_a_check(tmp_path, reword):
     after = check_book(path, DATE)
     assert after.config != before.config
     assert substance(after) == substance(before)
-    assert substance(after)[1] == [["E", "F"], ["G"]]
-    assert after.options == {
-        "date_order": "dmy",
-        "set": {"call_price": "100", "coupon": "0", "call_type": "american"},
-    }
+    assert substance(after)[1] == [["A", "B"], ["E", "F"], ["D"], ["G"]]
+    assert after.options == {"set": {"call_price": "100", "call_type": "american"}}
 
 
 def test_a_refusal_holds_the_options_that_it_advises(tmp_path):

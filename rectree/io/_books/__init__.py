@@ -9,3 +9,5 @@ from rectree.io._books.batch import BookBatch
 from rectree.io._books.options import BookOptions
 from rectree.io._books.reader import BookReader, read_book
 from rectree.io._books.sheet import Standing
+from rectree.io._books.vendor_figures import Fit
+from rectree.io._books.vocabulary import is_bid

@@ -53,6 +53,7 @@ class BookBatch:
     warnings: Mapping[int, Sequence[Finding]]
     figures: VendorFigures | None = None
     columns: Columns = field(default_factory=dict)  # from which the book was made
+    fits: Mapping[str, np.ndarray] = field(default_factory=dict)  # to each figure, once checked
 
     def term_counts(self) -> dict[str, int]:
         """Count the bonds, and those that have each kind of term and of quote."""
@@ -71,10 +72,10 @@ class BookBatch:
         """Add the warnings of rows that disagree with their vendor's figures on a date."""
         if self.figures is None:
             return self
-        warnings = dict(self.warnings)
-        for row, finding in self.figures.disagreements(date).items():
+        warnings, (disagreements, fits) = dict(self.warnings), self.figures.compared(date)
+        for row, finding in disagreements.items():
             warnings[row] = [*warnings.get(row, ()), finding]
-        return dataclasses.replace(self, warnings=warnings, figures=None)
+        return dataclasses.replace(self, warnings=warnings, figures=None, fits=fits)
 
     def placed(self, found: Findings) -> Findings:
         """Give each error its place and its remedy, and put the reader's warnings first."""

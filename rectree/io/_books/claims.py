@@ -46,6 +46,7 @@ _OTHER_SUBJECTS = {"probability", "ytd", "mtd", "accumulated", "cost", "account"
 _OTHER_SUBJECTS |= {"benchmark", "hedge", "limit", "currency", "fx", "dividend", "horizon"}
 _OTHER_SUBJECTS |= {"funding", "financing", "rebalance", "rebalancing", "lockup"}
 _OTHER_FREQUENCIES = {"evaluated", "pricing", "price", "compounding"}
+_TENORS = {"term", "tenor", "maturity", "bucket", "life", "laufzeit", "index", "notice"}
 _OWNERS = {"fund", "strategy", "entity", "lot", "tax", "rating"}
 _KINDS = {"type", "structure", "feature", "features", "attributes", "product", "category", "class"}
 _DESCRIPTIONS = {"description", "name", "title", "holdings", "holding", "security", "sector"}
@@ -105,7 +106,7 @@ def watch_for(heading: str, sample: Sample, given: Collection[str]) -> Watch | N
         return Watch("a redemption before maturity", _check_workout)
     is_of_coupons = not is_harmless(heading) and not said & _OTHER_FREQUENCIES
     for name, cues in (("frequency", {"frequency"}), ("day_count", {"day", "count"})):
-        is_named, is_spelled = cues <= said, not said & _KINDS and _spells(name, sample)
+        is_named, is_spelled = cues <= said, not said & _KINDS and _spells(name, said, sample)
         if name not in given and is_of_coupons and (is_named or is_spelled):
             check = partial(_check_default, name, is_named)
             return Watch(f"a {name} other than the default", check)
@@ -267,7 +268,7 @@ def _coupon_terms(text: str) -> tuple[Term, ...]:
 
 
 def _check_workout(seen: Seen) -> None:
-    is_early = seen.dates.read(seen.cells).values < seen.columns["maturity"] - _WORKOUT_SLACK
+    is_early = seen.dates.read_latest(seen.cells) < seen.columns["maturity"] - _WORKOUT_SLACK
     ends_early = has_any(seen.columns, (*CALL.columns, "put_schedule", "sink_schedule"))
     for row, text in seen.rows_by_text(is_early & ~ends_early):
         seen.findings.fail(row, _lacking(seen, CALL, text))
@@ -281,14 +282,17 @@ def _check_factor(seen: Seen) -> None:
             seen.warn(row, "sink_schedule", cause + "Give its terms with --schedules, or {}", text)
 
 
-def _spells(name: str, sample: Sample) -> bool:
+def _spells(name: str, said: Ideas, sample: Sample) -> bool:
     """Tell a column of a convention's words, which a bare number, ``3M`` or ``Zero`` is not."""
-    meanings = [
-        choice_spelled(COLUMNS[name], text)
+    meanings = {
+        text: choice_spelled(COLUMNS[name], text)
         for text in sample
-        if len(text) > 4 and not text.replace(".", "").isdecimal()
-    ]
-    return any(meaning not in (None, "0") for meaning in meanings)
+        if len(text) > 3 and not text.replace(".", "").isdecimal()
+    }
+    spelt = [text for text, meaning in meanings.items() if meaning not in (None, "0")]
+    # Among other periods, or under a heading such as Term, 6 Months is no frequency.
+    may_be_tenors = name == "frequency" and (said & _TENORS or len(spelt) < len(meanings))
+    return any(not (may_be_tenors and text[0].isdecimal()) for text in spelt)
 
 
 def _check_default(name: str, is_named: bool, seen: Seen) -> None:

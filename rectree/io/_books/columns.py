@@ -4,6 +4,7 @@ Until it becomes a `Book`, a batch is a dict of columns: arrays of numbers or da
 and lists of words in which None is empty.
 """
 
+import dataclasses
 import functools
 import re
 from collections.abc import Iterable
@@ -38,7 +39,15 @@ SHARED_NAMES += ("quoted_per", "price_basis", *MARGIN_STEPS)
 ENTRY = re.compile(r"(call|put)_(date|price)(_\d+)?")
 # What stands for a date, a price or a type where a bond has no call or put.
 NO_RIGHT = re.compile(r"(?:at|to)?maturity|mat|mty|nc|no[nt]?(?:call|putt?)(?:able)?|bullet|0+")
+AT_MATURITY = "at maturity"  # a frequency, which `Filling` turns into one long first period
+_FREQUENCIES = COLUMNS["frequency"].choices
+_ONCE = _FREQUENCIES[0]._replace(
+    name=AT_MATURITY,
+    spellings="maturity,on maturity,upon maturity,at mat,interest at maturity,pays at maturity,IAM,"
+    "endfällig,bei Fälligkeit,in fine,al vencimiento,a scadenza",
+)
 _FILE_COLUMNS = (
+    dataclasses.replace(COLUMNS["frequency"], choices=(*_FREQUENCIES, _ONCE)),
     *(Column(f"{side}_date", "date", f"a {side} date") for side in ("call", "put")),
     *(Column(f"{side}_price", "number", "its price", unit="price") for side in ("call", "put")),
     Column("clean_value", "number", "market value without accrued interest: with face, a price"),
@@ -62,14 +71,29 @@ _VENDORS_CHOICES = {
     "icmaactact": "ACT/ACT",
     "semiannl": "2",
     "semiann": "2",
-    "halbjahrlich": "2",
-    "jahrlich": "1",
-    "vierteljahrlich": "4",
     "qtrly": "4",
     "continuously": "american",
     "continuouslycallable": "american",
     "onetimeonly": "european",
 }
+# The words for a period, by its months: English, German, French, Spanish, Italian and Dutch.
+_PERIOD_WORDS = {
+    1: "month months monat monate monatlich mois mensuel mes meses mensual mese mesi mensile maand "
+    "maanden maandelijks",
+    3: "quarter quartal quartalsweise vierteljahr vierteljahrlich trimestre trimestriel trimestral "
+    "trimestrale kwartaal",
+    6: "halfyear halbjahr halbjahrlich semestre semestriel semestral semestrale halfjaarlijks",
+    12: "year years jahr jahre jahrlich an annee annuel ano anual anno annuale jaar jaarlijks",
+}
+_MONTHS = {word: months for months, words in _PERIOD_WORDS.items() for word in words.split()}
+# Only these take a number: 4 Trimestral is a code and its meaning, and not four quarters.
+_COUNTED_MONTHS = ("month", "months", "monate", "mois", "meses", "mesi", "maanden")
+_PERIOD = re.compile(r"(?:every|alle)?(\d{0,2})([a-z]+)")
+# After a day count, it says that coupons do not keep to month ends.
+NOT_END_OF_MONTH = re.compile(r"(?i)[\s(,_-]*no[nt]?[ _-]?eom\)?\s*$")
+# The fewest decimals to which a table rounds a term. A coupon of 6 is not 6.125.
+_ROUNDED_DECIMALS = {"percent": 2, "price": 2, "bp": 0}
+_MOST_DECIMALS = 8
 
 
 def column_named(name: str) -> Column:
@@ -84,12 +108,24 @@ def quantity_of(column: Column) -> Quantity:
 def keyword(column: Column, text: str | None) -> str | None:
     """Return the choice that a cell spells; else its text, for the book to refuse."""
     plain = tidy(text or "")
-    choice = column.choice(re.sub(r"^(\d+)[.,]0+$", r"\1", plain))
-    choice = choice or column.choice(_VENDORS_CHOICES.get(key(plain), ""))
+    bare = NOT_END_OF_MONTH.sub("", plain) if column.name == "day_count" else plain
+    choice = column.choice(re.sub(r"^(\d+)[.,]0+$", r"\1", bare))
+    choice = choice or column.choice(_VENDORS_CHOICES.get(key(bare), ""))
+    if not choice and column.name.endswith("frequency"):
+        choice = column.choice(_in_months(plain))
     is_none = is_missing(plain) or (
         column.name.endswith("_type") and NO_RIGHT.fullmatch(key(plain))
     )
     return choice.name if choice else None if is_none else plain
+
+
+def _in_months(period: str) -> str:
+    """Write ``6 Monate`` or ``Halbjahr`` as ``6M``. Return "" for what is not a period."""
+    parts = _PERIOD.fullmatch(key(period))
+    if not parts or parts[2] not in _MONTHS or re.search(r"[./,<>+]", period):  # as in 1/2 year
+        return ""
+    count, months = int(parts[1] or 1), _MONTHS[parts[2]]
+    return f"{count * months}M" if count == 1 or parts[2] in _COUNTED_MONTHS else ""
 
 
 def choice_spelled(column: Column, text: str | None) -> str | None:
@@ -181,6 +217,21 @@ def only(kept: Flags, values: Any) -> Any:
     else:
         nothing = [None] * len(kept) if isinstance(values, list) else np.full_like(values, None)
     return chosen(kept, nothing, values)
+
+
+def unrounded(values: Any, others: Any, unit: str) -> Any:
+    """Replace each value that is only the other column's, rounded to fewer digits."""
+    if unit not in _ROUNDED_DECIMALS:
+        return values
+    if isinstance(values, Schedules):
+        is_alike = counts(values) == counts(others)
+        alike = chosen(is_alike, values, others)
+        return values._replace(values=unrounded(values.values, alike.values, unit))
+    is_rounded = np.zeros(len(values), np.bool_)
+    for decimals in range(_ROUNDED_DECIMALS[unit], _MOST_DECIMALS):
+        is_near = np.abs(values - others) <= 0.500001 * 10.0**-decimals
+        is_rounded |= is_near & (np.round(values, decimals) == values)
+    return np.where(is_rounded, others, values)
 
 
 def differing_rows(first: Any, second: Any) -> list[int]:

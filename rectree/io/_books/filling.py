@@ -12,6 +12,7 @@ from rectree._support.limits import MIN_QUOTED_FACE
 from rectree.bonds import Schedules, counts, first_dates, owners
 from rectree.io._books.batch import ReadFindings
 from rectree.io._books.columns import (
+    AT_MATURITY,
     ENTRY,
     QUOTES,
     READABLE,
@@ -79,6 +80,8 @@ class Filling:
         for name in order:
             if not ENTRY.fullmatch(name) and name != "clean_value":
                 self._set(columns, name, self._rows_for(name, columns))
+        if AT_MATURITY in columns.get("frequency", ()):
+            _pay_at_maturity(columns, findings)
 
     def _rows_for(self, name: str, columns: Columns) -> Flags | bool:
         if name in QUOTES:  # of which a yield gives way to the other two by itself
@@ -172,6 +175,23 @@ def _compare_first_entries(side: str, own: Schedules, full: Schedules, findings:
             cause += "whose price is {2:g}"
         entry = dates[row], in_force[index], prices[index]
         findings.warn(row, Code.CONFLICT.on(f"{side}_schedule", cause, *entry))
+
+
+def _pay_at_maturity(columns: Columns, findings: Findings) -> None:
+    """Make all of such a bond's life its first period. Without a coupon it is a zero."""
+    is_once, size = np.array(columns["frequency"], object) == AT_MATURITY, len(columns["id"])
+    is_zero = columns.get("coupon", np.full(size, np.nan)) == 0.0
+    annual = ["0" if flag else "1" for flag in is_zero.tolist()]
+    columns["frequency"] = chosen(is_once, columns["frequency"], annual)
+    is_once &= ~is_zero
+    firsts = columns.get("first_coupon_date", np.full(size, "NaT", "datetime64[D]"))
+    for row in np.flatnonzero(is_once & (firsts < columns["maturity"])).tolist():
+        cause = "{} is before maturity, but frequency says that interest is paid only then"
+        findings.fail(row, Code.CONFLICT.on("first_coupon_date", cause, firsts[row]))
+    for row in np.flatnonzero(is_once & ~has_any(columns, ["issue_date"])).tolist():
+        cause = "is missing, and interest that is paid at maturity accrues from it"
+        findings.fail(row, Code.MISSING.on("issue_date", cause))
+    columns["first_coupon_date"] = chosen(is_once, firsts, columns["maturity"])
 
 
 def _price_from_value(columns: Columns, findings: Findings) -> None:

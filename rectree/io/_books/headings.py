@@ -20,6 +20,7 @@ from rectree.io._books.columns import (
 )
 from rectree.io._books.vocabulary import (
     BRACKETS,
+    LAYOUTS,
     SPELLINGS,
     VENDOR_PHRASES,
     described_column,
@@ -68,10 +69,13 @@ def match_headings(
     mapped, kept_keys = mapped_names(options), {key(heading) for heading in options.keep}
     kept = [position for position, heading in enumerate(headings) if key(heading) in kept_keys]
     claims: Claims = {}
+    laid_out = _laid_out(headings)
     for position, heading in enumerate(headings):
         name, rank = (
             (mapped[key(heading)], _MAPPED) if key(heading) in mapped else spelled_column(heading)
         )
+        if not name and key(heading) in laid_out:
+            name, rank = laid_out[key(heading)], 2 * _DESCRIBED
         if not name:
             name, rank = _guessed(heading, samples[position])
         if _is_readable(name) and position not in kept:
@@ -134,10 +138,17 @@ def _is_readable(name: str) -> bool:
     return name in READABLE or bool(ENTRY.fullmatch(name))
 
 
+def _laid_out(headings: Sequence[str]) -> dict[str, str]:
+    keys = set(map(key, headings))
+    return next((needed | others for needed, others in LAYOUTS if needed.keys() <= keys), {})
+
+
 def _guessed(heading: str, sample: Sample) -> tuple[str, int]:
     """Return the column that a heading describes, if its cells bear that out."""
     name, rank = described_column(heading)
-    if name and _fits(name, sample):
+    # A period of 12 may be in months, or a count of them a year.
+    is_bare_period = name == "frequency" and "period" in ideas(heading) and sampled_numbers(sample)
+    if name and _fits(name, sample) and not is_bare_period:
         return name, _DESCRIBED + rank
     # Nothing else is written as ACT/ACT, though it may be the day count of another leg.
     is_of_coupons = not ideas(heading) & {"float", "reset", "index", "yield", "swap", "repo"}
@@ -220,6 +231,7 @@ def _refuse_near_miss(source: str, heading: str, known: Collection[str]) -> None
         for spelling, (name, rank) in SPELLINGS.items()
         if len(spelling) >= (8 if rank else 4) and _is_slip(typed, spelling)
         if spelling != f"put{typed}"  # Price Type is no slip for put_price_type
+        if described_column(heading)[0] in ("", name)  # nor Payout Frequency for put_frequency
     ]
     for name in near:
         if name in COLUMNS and name not in known and name not in SHARED_NAMES:

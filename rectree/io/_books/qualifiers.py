@@ -21,7 +21,7 @@ def check_qualifiers(seen: Seen, side: str, *, is_end: bool) -> None:
     styles = np.array(seen.columns[name], object)
     if is_end:
         name = f"{side}_end_date"
-        is_early = seen.dates.read(seen.cells).values < seen.columns["maturity"] - _LAST_PERIOD
+        is_early = seen.dates.read_latest(seen.cells) < seen.columns["maturity"] - _LAST_PERIOD
         is_endless = ~has_any(seen.columns, [name]) & np.isin(styles, ("bermudan", "american"))
         for row, text in seen.rows_by_text(has_right & is_early & is_endless):
             seen.warn(row, name, "is taken as maturity, but {}. Give {}, or {}", text, name)

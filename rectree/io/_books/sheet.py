@@ -16,9 +16,12 @@ from rectree.io._books.claims import Watch, check_description, is_harmless, watc
 from rectree.io._books.columns import (
     ENTRY,
     NO_RIGHT,
+    NOT_END_OF_MONTH,
+    QUOTES,
     SHARED_NAMES,
     Columns,
     column_named,
+    has_any,
     is_filled,
     only,
     quantity_of,
@@ -29,6 +32,7 @@ from rectree.io._books.quotes import check_quoting
 from rectree.io._books.seen import Seen
 from rectree.io._books.vendor_figures import UNKNOWN_DATE, Figure
 from rectree.io._books.vocabulary import (
+    DIRTY_PRICE,
     NEXT_COUPON,
     VENDOR_PHRASES,
     described_column,
@@ -36,6 +40,7 @@ from rectree.io._books.vocabulary import (
     ideas,
 )
 from rectree.io._cells import (
+    Quantity,
     Rows,
     Spellings,
     Table,
@@ -58,7 +63,9 @@ _NO_COUPONS = (  # though they are in percent
 _DECIMAL_LOOKING = 0.2  # coupons that all lie below this are more often decimals than percent
 _LOWEST_USUAL_COUPON = 0.125  # an eighth, which many governments have paid
 _SAMPLE_ROWS = 1000
+_CURRENCY = re.compile(r"(?:usd|eur|gbp|chf|jpy)$")
 _SIDES = frozenset({"bid", "ask"})
+_QUANTITIES: dict[str, Quantity] = {"vendor_accrued": "amount", DIRTY_PRICE: "price"}
 
 
 class Standing(NamedTuple):
@@ -156,6 +163,10 @@ class Sheet:
             self._vouch_for_low_coupons(rows, columns)
         if {"price", "oas_bp"} <= columns.keys():
             self._prefer_prices(columns)
+        if "day_count" in columns:
+            self._read_month_ends(rows, columns)
+        if "clean_value" in columns and "currency" in columns:
+            self._drop_converted_values(columns, findings)
         return columns
 
     def carried(self, rows: Rows) -> Iterator[tuple[str, int, pl.Series]]:
@@ -177,15 +188,16 @@ class Sheet:
         )
         for position, name in self._figures.items():
             heading, cells = self.table.headings[position], rows.column(position)
-            if name in (UNKNOWN_DATE, NEXT_COUPON):
+            if name == UNKNOWN_DATE:
+                values = self._spellings.dates.read_latest(cells)
+            elif name == NEXT_COUPON:
                 values = self._spellings.dates.read(cells).values
             else:
-                is_money = name == "vendor_accrued"
-                values = self._spellings.numbers.read(cells, "amount" if is_money else "percent")[0]
-            side = ideas(heading) & _SIDES
-            yield Figure(
-                name, heading, values, side, side <= ideas(price_heading) and not has_other_price
-            )
+                values = self._spellings.numbers.read(cells, _QUANTITIES.get(name, "percent"))[0]
+            side, our_side = ideas(heading) & _SIDES, ideas(price_heading) & _SIDES
+            # A yield allows for half a bid-ask spread, and a dirty price does not.
+            is_same_side = side == our_side or not (side or name == DIRTY_PRICE)
+            yield Figure(name, heading, values, side, is_same_side and not has_other_price)
 
     def _unless_to_maturity(self, rows: Rows, yields: pl.Series) -> pl.Series:
         """Some vendors repeat a bullet's yield to maturity as its yield to call."""
@@ -282,6 +294,24 @@ class Sheet:
         if is_vendors and (has_price & is_filled(columns["oas_bp"])).any():
             note(self.table.source, f"read {quoted(heading)} only in rows without a price")
             columns["oas_bp"] = only(~has_price, columns["oas_bp"])
+
+    def _read_month_ends(self, rows: Rows, columns: Columns) -> None:
+        texts = rows.texts(self.known["day_count"])
+        if denials := {text for text in set(texts) if NOT_END_OF_MONTH.search(text or "")}:
+            given = zip(columns.get("end_of_month", [None] * len(texts)), texts, strict=True)
+            columns["end_of_month"] = [own or ("no" if t in denials else None) for own, t in given]
+
+    def _drop_converted_values(self, columns: Columns, findings: Findings) -> None:
+        """A value in dollars over a face in euros is no price."""
+        heading = self.heading("clean_value")
+        unit = _CURRENCY.search(key(heading))
+        if not unit or ("face" in self.known and unit[0] in key(self.heading("face"))):
+            return
+        is_other = np.array([(each or unit[0]).lower() != unit[0] for each in columns["currency"]])
+        cause = "is taken as 0: {} is not in the bond's currency, and so gives no price"
+        is_needed = is_other & ~has_any(columns, QUOTES)
+        findings.warn_where(is_needed, Code.NO_QUOTE.on("oas_bp", cause, quoted(heading)))
+        columns["clean_value"] = only(~is_other, columns["clean_value"])
 
     def _vouch_for_low_coupons(self, rows: Rows, columns: Columns) -> None:
         """Spare a coupon the check for decimals where the user has stated its unit."""

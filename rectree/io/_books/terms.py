@@ -87,7 +87,7 @@ TERMS = (
     Term(
         "inflation linking",
         (),
-        "inflation linker tips cpi index+ratio index+linked",
+        "inflation linker tips cpi index+ratio index+factor index+linked indexation",
         r"tips|inflation|linker|index linked|indexed|ilb|cpi",
         ("tips", "(cpi)", "infl ix", "inflation", "index-linked", "index linked", "i/l"),
     ),

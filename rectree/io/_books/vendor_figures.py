@@ -5,6 +5,7 @@ in settlement, rounding and compounding, so each comparison allows for those and
 """
 
 import datetime
+import enum
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,13 +17,14 @@ from rectree._support.findings import Code, Finding
 from rectree.bonds import Book, clean_prices, first_dates, quoted_faces, resolve, unread
 from rectree.io._books.columns import Columns, has_any, is_filled, only
 from rectree.io._books.headings import keep_option, map_option
-from rectree.io._books.vocabulary import NEXT_COUPON
+from rectree.io._books.vocabulary import DIRTY_PRICE, NEXT_COUPON
 from rectree.io._reading import note, quoted
 from rectree.pricing import street_figures
 
 UNKNOWN_DATE = "a date"  # the name of a column of dates whose meaning is not known
 
 _ACCRUED_TOLERANCE = 0.0051  # half a cent of rounding
+_TELLING = 10.0  # tolerances. A smaller figure would agree with nearly any of ours
 _OTHER_LAGS = (1, 2, 3, -1, -2)  # in business days from our settlement
 _YIELD_TOLERANCE = 0.05  # percent
 _YIELD_ROUNDING = 0.015  # between two of the vendor's own
@@ -42,6 +44,17 @@ _OUR_YIELDS = {
 }
 
 Disagreements = Iterator[tuple[int, Finding]]
+Fits = dict[str, np.ndarray]
+
+
+class Fit(enum.IntEnum):
+    """What a figure says of the way in which a row was read."""
+
+    UNSETTLED = -2  # the row fails for want of an option
+    CONTRADICTED = -1
+    UNKNOWN = 0
+    ALLOWED = 1  # it agrees, but too loosely to show anything
+    CONFIRMED = 2
 
 
 class Figure(NamedTuple):
@@ -96,29 +109,34 @@ class VendorFigures:
         facts = {name: values[rows] for name, values in self.facts.items()}
         return VendorFigures(self.source, figures, self.book.take(rows), facts)
 
-    def disagreements(self, date: datetime.date) -> dict[int, Finding]:
-        """Return the rows that disagree, each with one cause: the others mostly follow from it."""
-        firsts: dict[int, Finding] = {}
-        with np.errstate(all="ignore"):
-            for row, finding in self._causes(date):
-                firsts.setdefault(row, finding)
-        return firsts
+    def compared(self, date: datetime.date) -> tuple[dict[int, Finding], dict[str, np.ndarray]]:
+        """Return the rows that disagree, each with one cause: the others mostly follow from it.
 
-    def _causes(self, date: datetime.date) -> Disagreements:
+        Also return each row's `Fit` to each figure, by its quoted heading.
+        """
+        firsts: dict[int, Finding] = {}
+        known = (figure for figure in self.figures if figure.name != UNKNOWN_DATE)
+        fits = {quoted(figure.heading): np.zeros(len(self.book), np.int8) for figure in known}
+        with np.errstate(all="ignore"):
+            for row, finding in self._causes(date, fits):
+                firsts.setdefault(row, finding)
+        return firsts, fits
+
+    def _causes(self, date: datetime.date, fits: Fits) -> Disagreements:
         yields = [figure for figure in self._named(*_OUR_YIELDS) if figure.is_at_our_price]
         yields = yields if self.facts["has_price"].any() else []
         durations = self._named("vendor_duration", "vendor_duration_to_worst")
         ours = street_figures(self.book, date) if yields or durations else {}
         yield from self._missing_calls()
-        for figure in self._named("vendor_accrued"):
+        for figure in self._named("vendor_accrued", DIRTY_PRICE):
             accrued = ours["accrued"] if ours else _accrued(self.book, date)
-            yield from self._wrong_accrued(figure, accrued, date)
+            yield from self._wrong_accrued(figure, accrued, date, fits)
         for figure in self._named(NEXT_COUPON):
-            yield from self._wrong_coupon_dates(figure, date)
+            yield from self._wrong_coupon_dates(figure, date, fits)
         for figure in self._named(UNKNOWN_DATE):
             yield from self._unexplained_dates(figure, date)
         for figure in yields:
-            yield from self._wrong_yields(figure, ours, date)
+            yield from self._wrong_yields(figure, ours, date, fits)
         for figure in durations:
             yield from self._wrong_durations(figure, ours)
 
@@ -145,30 +163,30 @@ class VendorFigures:
             says = _says(figure, row)
             yield row, Code.MISSING.on("call_schedule", cause + "if not, {}", says, *options)
 
-    def _wrong_coupon_dates(self, figure: Figure, date: datetime.date) -> Disagreements:
+    def _wrong_coupon_dates(self, figure: Figure, date: datetime.date, fits: Fits) -> Disagreements:
         """The first payment will do, or the second: the vendor may count from a later day."""
         resolved, days = resolve(self.book, date)[0], figure.values - np.datetime64(date)
         flows, theirs = resolved.flows, days / np.timedelta64(1, "D")
         firsts, lasts = flows.offsets[:-1], flows.offsets[1:] - 1
-        is_off = (firsts <= lasts) & (theirs > resolved.settlement_day + _ROLL_DAYS)
-        pay_days = np.append(flows.pay_day, 0)
+        is_compared = (firsts <= lasts) & (theirs > resolved.settlement_day + _ROLL_DAYS)
+        is_compared &= self.facts["coupon"] > 0.0
+        is_off, pay_days = is_compared.copy(), np.append(flows.pay_day, 0)
         for rows in (firsts, np.minimum(firsts + 1, lasts)):
             is_off &= np.abs(pay_days[rows] - theirs) > _ROLL_DAYS
-        for row in _rows(is_off & (self.facts["coupon"] > 0.0)):
+        fits[quoted(figure.heading)] = _fit(is_compared, is_off, is_compared)
+        for row in _rows(is_off):
             ours = np.datetime64(date) + pay_days[firsts[row]]
             cause = "puts the next payment on {}, but {}. Check it, and first_coupon_date"
             yield row, Code.CONFLICT.on("frequency", cause, ours, _says(figure, row))
 
-    def _wrong_accrued(self, figure: Figure, ours: Floats, date: datetime.date) -> Disagreements:
+    def _wrong_accrued(
+        self, figure: Figure, ours: Floats, date: datetime.date, fits: Fits
+    ) -> Disagreements:
         if len(ours) > 1 and not np.nansum(np.abs(figure.values)) and np.nansum(ours):
             note(self.source, f"{quoted(figure.heading)} has only zeros, and is not compared")
             return
-        theirs = self._per_hundred(figure, ours)
-        # An amount of money is rounded to a cent, or to a whole unit.
-        scales = np.abs(theirs / figure.values)
-        tolerance = np.fmax(_ACCRUED_TOLERANCE, 0.5 * scales * _is_whole(figure))
-        is_per_share = np.isclose(scales, 100.0 / self.facts["quoted_per"])
-        tolerance = np.fmax(tolerance, _ACCRUED_TOLERANCE * scales * is_per_share)
+        implied = self._in_dirty_price if figure.name == DIRTY_PRICE else self._in_accrued
+        theirs, tolerance = implied(figure, ours)
         agrees = np.abs(theirs - ours) <= tolerance
         is_off = ~agrees & np.isfinite(theirs - ours)
         # A lag is the habit of a file. In a few of its rows, it is a wrong day count.
@@ -176,18 +194,37 @@ class VendorFigures:
         for other in _other_settlements(date):
             if len(rows := np.flatnonzero(is_off)) <= fewest:
                 break
-            fits = np.abs(theirs[rows] - _accrued(self.book.take(rows), other)) <= tolerance[rows]
-            if fits.sum() > fewest:
-                is_off[rows[fits]] = False
+            gaps = np.abs(theirs[rows] - _accrued(self.book.take(rows), other))
+            if (is_lagged := gaps <= tolerance[rows]).sum() > fewest:
+                is_off[rows[is_lagged]] = False
                 note(
                     self.source,
                     f"{quoted(figure.heading)} agrees with ours if taken on {other}. "
                     "settlement_days says when a bond settles",
                 )
+        # What is too large to be per 100 cannot be compared without a face, and is no fit either.
+        is_compared = np.isfinite((theirs if figure.name == DIRTY_PRICE else figure.values) - ours)
+        is_telling = np.abs(ours) > _TELLING * tolerance
+        fits[quoted(figure.heading)] = _fit(is_compared, is_off | np.isnan(theirs), is_telling)
         for row in _rows(is_off):
             cause = "is {:.4f}, but {} makes it {:.4f}. Check frequency, day_count, issue_date and "
             amounts = ours[row], quoted(figure.heading), theirs[row]
             yield row, Code.CONFLICT.on("accrued", cause + "--date", *amounts)
+
+    def _in_dirty_price(self, figure: Figure, ours: Floats) -> tuple[Floats, Floats]:
+        """Return the accrued interest per 100 that a figure implies, and its tolerance."""
+        scales = 100.0 / self.facts["quoted_per"]
+        is_given = self.facts["has_price"] & (figure.values != 0.0) & figure.is_at_our_price
+        theirs = np.where(is_given, figure.values * scales - clean_prices(self.book, ours), np.nan)
+        return theirs, 2.0 * _ACCRUED_TOLERANCE * np.maximum(scales, 1.0)  # both prices are rounded
+
+    def _in_accrued(self, figure: Figure, ours: Floats) -> tuple[Floats, Floats]:
+        theirs = self._per_hundred(figure, ours)
+        # An amount of money is rounded to a cent, or to a whole unit.
+        scales = np.abs(theirs / figure.values)
+        tolerance = np.fmax(_ACCRUED_TOLERANCE, 0.5 * scales * _is_whole(figure))
+        is_per_share = np.isclose(scales, 100.0 / self.facts["quoted_per"])
+        return theirs, np.fmax(tolerance, _ACCRUED_TOLERANCE * scales * is_per_share)
 
     def _per_hundred(self, figure: Figure, ours: Floats) -> Floats:
         """Accrued interest comes for 100, 1,000 or 1 of face, for a share, or for the position."""
@@ -207,9 +244,11 @@ class VendorFigures:
         return readings[0]
 
     def _wrong_yields(
-        self, figure: Figure, ours: Mapping[str, np.ndarray], date: datetime.date
+        self, figure: Figure, ours: Mapping[str, np.ndarray], date: datetime.date, fits: Fits
     ) -> Disagreements:
         theirs, names = _in_percent(figure.values), _OUR_YIELDS[figure.name]
+        if _middle(np.abs(figure.values - ours[names[0]])) <= _YIELD_TOLERANCE:
+            theirs = figure.values  # which may be near zero, and yet in percent
         prices = clean_prices(self.book, ours["accrued"])
         ours = {**ours, "current_yield": 100.0 * self.facts["coupon"] / prices}
         # Rounding of the price, and its pull to par over a few days, count most near redemption.
@@ -224,11 +263,14 @@ class VendorFigures:
             is_off &= theirs < ours["yield_to_worst"]
         if names[0] != "yield_to_maturity":  # as does the treatment of a make-whole call
             is_off &= ~(self.facts["is_make_whole"] & (theirs > ours["yield_to_worst"]))
+        is_compared = is_off.copy()
         for name in names:
             rate = ours[name]
             annual, semiannual = rate + rate**2 / 400.0, 200.0 * (np.sqrt(1.0 + rate / 100.0) - 1.0)
             for each in (rate, annual, semiannual):
                 is_off &= ~(np.abs(theirs - each) <= tolerance)
+        is_telling = np.abs(theirs) > _TELLING * tolerance
+        fits[quoted(figure.heading)] = _fit(is_compared, is_off, is_telling)
         for row in _rows(is_off):
             cause = "is {:.3f} at the price {:g}, but {}. Check the calls, the coupon's terms and "
             figures = ours[names[0]][row], self.book.price[row], _says(figure, row)
@@ -247,6 +289,11 @@ class VendorFigures:
             cause += _CHECK_FOR_TERMS if is_short[row] else "Check the terms"
             says = _says(figure, row)
             yield row, Code.CONFLICT.on("modified_duration", cause, modified[row], says)
+
+
+def _fit(is_compared: Flags, is_off: Flags, is_telling: Flags) -> np.ndarray:
+    fits = [Fit.UNKNOWN, Fit.CONTRADICTED, Fit.CONFIRMED]
+    return np.select([~is_compared, is_off, is_telling], fits, Fit.ALLOWED).astype(np.int8)
 
 
 def _accrued(book: Book, date: datetime.date) -> Floats:

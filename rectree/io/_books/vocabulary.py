@@ -55,6 +55,10 @@ SPELLINGS = {
     for name in READABLE
     for rank, spelling in enumerate([name, *_ALIASES.get(name, "").split()])
 }
+# Headings that mean a column only in a file that has all of them, with those that may come too.
+LAYOUTS = (
+    ({"balance": "face", "valusd": "clean_value"}, {"curcd": "currency"}),  # the SEC's form N-PORT
+)
 BRACKETS = re.compile(r"(.+?)\s*[(\[](.*)[)\]]\s*")
 # What may follow a heading in brackets without changing its meaning.
 _HARMLESS_UNITS = re.compile(
@@ -75,7 +79,7 @@ _SYNONYMS = {
     "count": "cnt",
     "coupon": "coupons cpn coup interest int intrst kupon cupon cedola zins zinssatz",
     "current": "cur curr",
-    "date": "dt dte dates datum termin fecha",
+    "date": "dt dte dates datetime datum termin fecha",
     "day": "days",
     "description": "des desc descr bezeichnung libelle",
     "duration": "dur",
@@ -85,6 +89,8 @@ _SYNONYMS = {
     "float": "floater floating flt fltg frn variable",
     "frequency": "freq frq periodicity periodicite frequenz",
     "id": "identifier",
+    "index": "idx",
+    "inflation": "infl",
     "last": "latest letzter dernier",
     "market": "mkt",
     "maturity": "mat mty matures maturing falligkeit faelligkeit endfalligkeit echeance "
@@ -93,7 +99,8 @@ _SYNONYMS = {
     "next": "nxt nachster",
     "nominal": "nennwert nominale nominalwert",
     "number": "num nbr",
-    "payment": "payments pay pmt pmts pymt pymts",
+    "payment": "payments pay pmt pmts pymt pymts payout payouts",
+    "period": "periode periodo interval intervall",
     "price": "prices px prc quote quoted kurs cours prix precio prezzo koers",
     "protected": "protection",
     "put": "puts putable puttable",
@@ -136,11 +143,17 @@ _PHRASES: dict[str, Sequence[str]] = {
     ),
     "maturity": ("maturity : date final stated legal bond security", "redemption date : final"),
     "coupon": ("coupon : rate current annual stated bond security nominal yield", "annual rate :"),
-    "issue_date": ("dated date :", "accrual date|start : coupon date first start", "issue date :"),
-    "first_coupon_date": ("first coupon|payment date : coupon payment",),
+    "issue_date": (
+        "dated date :",
+        "accrual date|start : coupon date first start",
+        "accrual|accrued first : coupon date",
+        "issue date :",
+    ),
+    "first_coupon_date": ("first coupon|payment date : coupon payment", "first coupon :"),
     "frequency": (
         "frequency : coupon payment type description code annual",
         "coupon|payment year : coupon payment number",
+        "coupon|payment period : coupon payment name type description",
     ),
     "day_count": (
         "day count|basis : coupon count basis type convention description code accrual fraction",
@@ -162,14 +175,19 @@ _PHRASES: dict[str, Sequence[str]] = {
         f"price : {_PRICE_WORDS}",
         "close|last : price trade traded sale",
         f"bid|ask : {_PRICE_WORDS}",
+        "price quantity|qty|size : bid ask min minimum",
     ),
     "oas_bp": ("oas : spread mid bp bps", "oas bid|ask : spread bp bps"),
     "yield": (f"yield worst : {_FIGURE_WORDS}", f"yield : {_FIGURE_WORDS}"),
 }
-NEXT_COUPON = "vendor_next_coupon_date"
+NEXT_COUPON, DIRTY_PRICE = "vendor_next_coupon_date", "vendor_dirty_price"
 VENDOR_PHRASES: dict[str, Sequence[str]] = {
     "vendor_accrued": ("accrued : coupon amount value local current 100",),
-    NEXT_COUPON: ("next coupon date : payment",),
+    DIRTY_PRICE: (
+        f"dirty : bid ask mid {_PRICE_WORDS}",
+        f"full|gross|invoice price : bid ask mid {_PRICE_WORDS}",
+    ),
+    NEXT_COUPON: ("next coupon|payment date : coupon payment",),
     "vendor_yield_to_maturity": (f"yield maturity|redemption : gross annual {_FIGURE_WORDS}",),
     "vendor_yield_to_worst": (f"yield worst : {_FIGURE_WORDS}",),
     "vendor_yield_to_call": (f"yield call : next {_FIGURE_WORDS}",),
@@ -183,12 +201,17 @@ _ALL_PHRASES = [each for some in (*_PHRASES.values(), *VENDOR_PHRASES.values()) 
 _WORDS = {*re.findall(r"\w+", " ".join(_ALL_PHRASES)), *_RESOLVED}
 _WORDS |= {"non", "make", "whole", "workout", "inflation", "index", "ratio", "factor", "reset"}
 _PARTS = sorted((w for w in _WORDS if len(w) > 2 or w in ("dt", "px", "to")), key=len, reverse=True)
+# These tell what a column is about, whatever else is run together with them, as in TDIDXRATIO.
+_TELLING = re.compile(
+    r"(?:index|idx|infl|inflation)(?:ratio|factor)|(?:non)?(?:callable|putt?able|sinkable)"
+    r"|convertible|makewhole"
+)
 
 
 @functools.lru_cache(maxsize=4096)
 def ideas(heading: str) -> Ideas:
     found = [part for word in words(heading) for part in re.findall(r"1st|\d+|\D+", word)]
-    found = [part for word in found for part in _split(word) or [word]]
+    found = [part for word in found for part in _split(word) or _telling_parts(word)]
     return frozenset(idea for word in found for idea in _RESOLVED.get(word, word).split())
 
 
@@ -200,6 +223,11 @@ def _split(word: str) -> list[str]:
         if word.startswith(part) and (rest := _split(word[len(part) :])):
             return [part, *rest]
     return []
+
+
+def _telling_parts(word: str) -> list[str]:
+    telling = _TELLING.search(word)
+    return [word, *(_split(telling[0]) if telling else ())]
 
 
 def spelled_column(heading: str) -> tuple[str, int]:
@@ -224,6 +252,10 @@ def described_column(heading: str) -> tuple[str, int]:
 def described_figure(heading: str) -> str:
     """Return the vendor's figure that a heading describes, or ""."""
     return _described(ideas(heading), VENDOR_PHRASES)[0]
+
+
+def is_bid(heading: str) -> bool:
+    return ideas(heading) & {"bid", "ask"} == {"bid"}
 
 
 def fits_phrase(said: Ideas, phrase: str) -> bool:

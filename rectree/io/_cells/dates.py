@@ -4,7 +4,7 @@ import contextlib
 import datetime
 import functools
 import re
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import get_args
 
 import numpy as np
@@ -85,6 +85,16 @@ class DateReader:
         days = np.fromiter(map(self._iso_days.__getitem__, text.to_list()), np.int64, len(text))
         values = days.view("datetime64[D]")
         return read_remaining(text, values, values >= _EARLIEST, self.read_one)
+
+    def read_latest(self, cells: pl.Series) -> np.ndarray:
+        """Read a column that is only watched. A cell in doubt has the latest of its readings."""
+        values, faults = self.read(cells)
+        if in_doubt := [row for row, fault in faults.items() if fault.code is Code.AMBIGUOUS]:
+            orders: tuple[DateOrder, ...] = ("dmy", "mdy")
+            for order in orders:
+                reader = replace(self, fallback_order=order, first_year=self.first_year or 1990)
+                values[in_doubt] = np.fmax(values, reader.read(cells).values)[in_doubt]
+        return values
 
     def read_one(self, text: str) -> datetime.date:
         text = _WEEKDAY.sub("", _TIME.sub("", text.lower().lstrip("'")))

@@ -27,6 +27,11 @@ _DRESSED = re.compile(
 )
 _THIRTY_SECONDS = re.compile(r"(\d{1,3})[-':]([0-2]\d|3[01])(?:(\+)|([0-7])| ([1-7])/([248]))?")
 _FRACTION = re.compile(r"(?:(\d{1,9})[ -])?(\d{1,3})/(2|4|8|16|32|64|128|256)")
+# A broker's price, then the size on offer and its minimum. 99/100 and 985/1000 may be two prices.
+_WITH_SIZE = re.compile(
+    r"(\$?[1-9][\d.,:+-]*) ?(?:[/x] ?\d[\d,]* ?\(\d[\d,]*\)|x ?\d[\d,]*)"
+    r"|(\d{1,2}\.\d+|1\d\d\.\d+) ?/ ?[1-9]\d*,?\d{3}"
+)
 _VULGAR_FRACTION = re.compile("[¼½¾⅛⅜⅝⅞]")
 _UNIT_SIZES = {
     ("percent", "%"): 1.0,
@@ -65,6 +70,8 @@ class NumberReader:
 
     def _read_one(self, text: str, quantity: Quantity, bare_scale: float) -> float:
         text = _VULGAR_FRACTION.sub(_spell_fraction, text.lower()).strip()
+        if quantity == "price" and (sized := _WITH_SIZE.fullmatch(text)):
+            text = sized[1] or sized[2]
         in_brackets = text.startswith("(") and text.endswith(")")
         parts = _DRESSED.fullmatch(text[1:-1].strip() if in_brackets else text)
         if parts is None:

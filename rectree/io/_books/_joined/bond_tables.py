@@ -13,10 +13,12 @@ from rectree.io._books.columns import (
     Columns,
     are_dirty,
     chosen,
+    column_named,
     differing_rows,
     has_any,
     is_filled,
     only,
+    unrounded,
 )
 from rectree.io._books.sheet import Sheet
 from rectree.io._cells import Rows, Table
@@ -73,7 +75,10 @@ class BondTable:
             _warn_of_other_bases(source, is_quoted, ours, columns, findings)
             columns |= {name: only(~is_quoted, columns[name]) for name in QUOTES if name in columns}
         for name in (name for name in ours if name != "id"):
-            given = columns.get(name)
+            given, unit = columns.get(name), column_named(name).unit
+            if given is not None and name not in _REPLACED:
+                given = unrounded(given, ours[name], unit)
+                ours[name] = unrounded(ours[name], given, unit)
             conflicts = [] if given is None else differing_rows(given, ours[name])
             if name == "quoted_per":  # which the book's calls may go by, and the table's prices
                 for row in conflicts:

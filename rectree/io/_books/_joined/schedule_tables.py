@@ -21,6 +21,7 @@ from rectree.io._books.columns import (
     differing_rows,
     is_filled,
     read_column,
+    unrounded,
 )
 from rectree.io._books.headings import column_meant, id_positions, keep_option, map_option
 from rectree.io._books.sheet import Standing
@@ -100,7 +101,8 @@ class ScheduleTable:
             offsets, days, values = taken(schedules, numbers)
             ours = Schedules(offsets, days.astype("datetime64[D]"), values)
             if name in columns:
-                for row in differing_rows(columns[name], ours):
+                ours = unrounded(ours, columns[name], "price")
+                for row in differing_rows(unrounded(columns[name], ours, "price"), ours):
                     findings.fail(row, given_twice(name, source))
                 ours = chosen(is_filled(ours), columns[name], ours)
             columns[name] = ours
