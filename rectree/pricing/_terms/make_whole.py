@@ -62,9 +62,7 @@ FIELDS = records.Fields(
     step={"make_whole_discount": records.ZERO_BOND},
 )
 _KIND = MAKE_WHOLE | records.HAS_ANY_SHAPE | records.PAYS_ON_EVERY_STEP | records.NEEDS_EVEN_NODES
-# The amount bends over about its notice period, and steps begin that long. With less notice than
-# this they are a day long, and with none the call is a barrier.
-_LEAST_SMOOTHING_NOTICE_DAYS = 5
+# The amount bends over about its notice period, so steps begin that long.
 _STEP_DOUBLING_DAYS = 600.0
 # In points, for an OAS 100 bp under the make-whole spread: what a barrier leaves of daily calls.
 _BARRIER_ALLOWANCE = 0.006
@@ -97,12 +95,8 @@ def idle_calls(book: ResolvedBook, last_days: Ints) -> Ints:
 def barrier_allowances(book: ResolvedBook, asked: Valuations, grids: Records) -> Floats:
     gaps = np.fmax(book.make_wholes.spread[asked.bonds] - asked.spreads, 0.0) / (100.0 * BP)
     is_barrier = grids["kind"] & (MAKE_WHOLE | MAKE_WHOLE_NOTICE) == MAKE_WHOLE
-    return (
-        is_barrier
-        * _BARRIER_ALLOWANCE
-        * np.minimum(gaps, 1.0) ** 2
-        / np.sqrt(grids["refinement"].clip(1))
-    )
+    sizes = np.minimum(gaps, 1.0) ** 2 / np.sqrt(grids["refinement"].clip(1))
+    return _BARRIER_ALLOWANCE * sizes * is_barrier
 
 
 @lean_helper
@@ -141,7 +135,7 @@ def limit_step(book: Tables, dynamics: Dynamics, grid: Any, level: Any, call: Ah
         end = NEVER
     elif call.is_open and grid.lag_days:
         growth = 1.0 + (level.day - grid.first_decision) / _STEP_DOUBLING_DAYS
-        longest = grid.lag_days * growth if grid.lag_days >= _LEAST_SMOOTHING_NOTICE_DAYS else 1.0
+        longest = grid.lag_days * growth
     return StepLimits(end, call.next_day if opens else NEVER, longest, math.inf)
 
 

@@ -42,6 +42,7 @@ FIELDS = Fields(
 
 # The option to call before a fixed coupon runs out begins anew at each fixing, at the money.
 _STEPS_A_FLOATING_PERIOD, _STEPS_A_RESET_PERIOD = 3, 6
+_SHORTEST_PERIOD_STEP_DAYS = 30.0  # in a shorter period that option is worth too little to matter
 # Resets hold a bond near par, so its steps may have this many times a fixed bond's variance. But
 # the option to call begins anew at each, and a step of over half a year has only a share of that.
 _RESET_VARIANCE_FACTOR = 4.0
@@ -99,7 +100,7 @@ def limit_step(book: Tables, grid: Any, level: Any, is_open: bool) -> StepLimits
     if is_open and grid.fixing > floating.offsets[grid.bond]:
         period_days = floating.pay_day[grid.fixing - 1] - floating.start_day[grid.fixing - 1]
         steps = _STEPS_A_RESET_PERIOD if grid.kind & RESETS else _STEPS_A_FLOATING_PERIOD
-        longest = max(period_days / steps, 1.0)
+        longest = max(period_days / steps, _SHORTEST_PERIOD_STEP_DAYS)
     next_fixing = day_of(floating.start_day, grid.fixing, end)
     return StepLimits(next_fixing, next_fixing, longest, math.inf)
 
