@@ -27,6 +27,11 @@ from rectree.pricing._settings import Settings
 from rectree.pricing._solve import Batch, SpreadQuotes, solutions
 from rectree.pricing._terms import solver_hooks as terms
 
+_SOLD_FIRST = Code.CONFLICT.on(
+    "settlement_date",
+    "is before a coupon that the old book settles after. Check it, or settlement_days",
+)
+
 
 class Holding(NamedTuple):
     """By bond. Amounts are for 100 of the face outstanding at first."""
@@ -53,6 +58,10 @@ def holding_of(book: Book, later_book: Book, market: Market, later: datetime.dat
     has_ended, days = aged_findings.flags(count, Code.ENDED), (later - market.date).days
     flows, floating, at_sale = bought.flows, bought.floating, sold.standing
     sale_days = np.where(has_ended, np.iinfo(np.int64).max, days + sold.settlement_day)
+    # A sale that settles before the purchase did can have more accrued only across a coupon.
+    is_sold_first = (sale_days < bought.settlement_day) & (sold.accrued > bought.accrued)
+    for row in np.flatnonzero(is_sold_first).tolist():
+        findings.fail(row, _SOLD_FIRST)
     owners, floaters = _owners(flows.offsets), _owners(floating.offsets)
     is_paid, rates = flows.pay_day <= sale_days[owners], _forward_rates(book, bought, market)
     is_unset_paid = is_paid[floating_flow_rows(bought)]

@@ -119,7 +119,7 @@ def explanation_of(
     status[holding.has_ended] = np.where(was_called, "called", "matured")[holding.has_ended]
     findings.warn_where(status == "only_old", _ONLY_OLD)
     maturities = [column_of(book, "maturity").view(np.int64) for book in (old.book, later)]
-    is_odd = is_explained & is_held & (maturities[0] != maturities[1])
+    is_odd = is_explained & is_matched & (maturities[0] != maturities[1])
     findings.warn_where(is_odd, _OTHER_MATURITY)
     findings.warn_where(is_explained & holding.is_projected, _PROJECTED)
     is_past = np.array([first["dirty_price"], prices[0]]) <= holding.jump_prices

@@ -72,3 +72,36 @@ def test_a_near_cut_off_misses_nothing_that_comes_after_it(change):
     found = rectree.price(bonds, FLAT)
     assert abs(found.option_value[1]) > 0.2
     assert np.ptp(found.clean_price) <= found.error_estimate.sum()
+
+
+@pytest.mark.parametrize(("coupon", "years"), [(4.0, 10), (4.7, 10), (3.9, 5), (4.0, 2)])
+@pytest.mark.parametrize("tolerance", [0.005, 0.002])
+def test_the_chance_of_a_make_whole_call_is_that_of_reaching_its_barrier(coupon, years, tolerance):
+    """A day's notice changes next to nothing, and is priced with no barrier."""
+    terms = {"maturity": f"{2025 + years}-06-15", "coupon": coupon, "oas_bp": 40.0}
+    terms |= {"make_whole_spread_bp": 60.0, "par_call_date": f"{2025 + years}-03-15"}
+    at_once = rectree.price(rectree.Bond(**terms), FLAT, risk=True, tolerance=tolerance)
+    noticed = rectree.price(rectree.Bond(**terms, notice_days=1), FLAT, risk=True)
+    assert at_once.call_probability == pytest.approx(noticed.call_probability, abs=0.04)
+    assert at_once.expected_life == pytest.approx(noticed.expected_life, abs=0.04 * years)
+
+
+@pytest.mark.parametrize("model", [rectree.HullWhite(), rectree.BlackKarasinski(0.05, 0.25)])
+@pytest.mark.parametrize("bound", [{"float_floor": 4.4}, {"float_cap": 4.0}])
+def test_a_bound_keeps_its_time_value_during_the_notice_of_a_certain_call(model, bound):
+    terms = {"frequency": 4, "float_margin_bp": 20, "current_fixing": 4.2, "oas_bp": -300} | bound
+    call = {"call_type": "european", "call_schedule": "2026-04-09@100", "notice_days": 200}
+    bonds = (
+        rectree.Bond(maturity="2026-10-09", **terms, **call),
+        rectree.Bond(maturity="2026-04-09", **terms),
+    )
+    found = rectree.price(bonds, FLAT, model)
+    assert np.ptp(found.clean_price) <= found.error_estimate.sum()
+
+
+def test_a_put_that_pays_more_than_a_call_of_the_same_day_is_no_call():
+    rights = {"call_type": "european", "call_schedule": "2025-11-05@100"}
+    rights |= {"put_type": "european", "put_schedule": "2025-11-05@101"}
+    found = rectree.price(rectree.Bond(maturity="2026-11-05", coupon=8, **rights), FLAT, risk=True)
+    assert found.call_probability == 0.0
+    assert found.expected_life == pytest.approx(128 / 365)

@@ -19,8 +19,8 @@ _FLOATER = {
     "float_margin_bp": 150.0, "float_day_count": "ACT/360", "call_type": "american",
     "call_schedule": "2026-08-15@100", "notice_days": 30,
 }  # fmt: skip
-# The first of each kind, and a floating preferred whose margin is its OAS.
-BONDS = {BOOK[row]["id"]: BOOK[row] for row in (*range(6), 13)} | {
+# One of each kind, and a floating preferred whose margin is its OAS.
+BONDS = {BOOK[row]["id"]: BOOK[row] for row in (*range(5), 13, 23)} | {
     "daily call with notice": _RESET,
     "long notice and a floor": _RESET | {"notice_days": 120, "reset_floor": 6.0, "oas_bp": 240.0},
     "yearly resets and a floor": _RESET

@@ -117,3 +117,24 @@ def test_the_command_lists_every_bond_and_fails_a_row_alone(command, history_fil
     assert groups["left_out"].to_list() == [2, 0, 0]
     assert command(*arguments, "--out", "old.csv")[0] == 2
     assert "is after the valuation date" in command(*arguments[:-1], LAST, "--date", FIRST)[2]
+
+
+def test_a_sale_that_settles_across_a_coupon_from_the_purchase_fails(history_file):
+    def book(lag):
+        terms = {"id": "A", "maturity": "2035-07-01", "coupon": 6.0, "oas_bp": 100.0, "face": 100}
+        return pl.DataFrame([terms | {"settlement_days": lag}])
+
+    wrong, right = (
+        by_id(explain(book(3), book(lag), history_file, from_date="2025-06-27"))["A"]
+        for lag in (0, 1)
+    )
+    assert "settlement_date" in wrong["error"]
+    assert abs(right["pnl_total"]) < 1.0
+
+
+def test_a_maturity_that_the_new_book_extends_is_warned_of(history_file):
+    old = frame(OLD)[3]
+    found = explain(
+        old, old.with_columns(maturity=pl.lit("2028-06-01")), history_file, from_date=FIRST
+    )
+    assert "maturity: differs" in by_id(found)["matured"]["warning"]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from rectree._support.arrays import Floats
 from rectree._support.jit import lean_helper, lean_inline
 from rectree.lattice._kernels.alternating import fill_normal_weights, step_forward
+from rectree.lattice._kernels.kinks import CALL, PUT
 from rectree.lattice._kernels.lanes import (
     Lanes,
     broadcast,
@@ -211,9 +212,11 @@ def record_outcomes(run: Run, gathered: Gathered) -> None:
             for side in range(2):
                 chance = now.chance[side, lane]
                 if chance != 0.0:
-                    row = row_in_force(plan.rights[side, level], day - plan.levels[level].day)
-                    gathered.exercises[side][row, PROBABILITY] += chance
-                    gathered.exercises[side][row, DECISION_DAY] += chance * day
+                    # Where a put pays more than a call, it is what ends the bond on every node.
+                    owner = PUT if now.amount[PUT, lane] > now.amount[CALL, lane] else side
+                    row = row_in_force(plan.rights[owner, level], day - plan.levels[level].day)
+                    gathered.exercises[owner][row, PROBABILITY] += chance
+                    gathered.exercises[owner][row, DECISION_DAY] += chance * day
             for when in range(2 * has_keys):
                 due, exposure = day + grid.lag_days * when, now.exposure[when, lane]
                 if exposure != 0.0:

@@ -233,14 +233,17 @@ def amend_call(work: Workspace, index: int, nodes: Nodes, regions: Any) -> bool:
     for row in range(nodes.rows):
         counted = load(work.columns[_column(work)], row) + lanes_of(now.make_whole_extra)
         store(bounds[2], row, where_greater(lanes_of(now.is_make_whole), 0.0, counted, -math.inf))
-    reach = broadcast(0.0)
+    end = broadcast(0.0)
     if greater_bits(lanes_of(now.is_barrier), 0.0):
-        reach = stop_at_barrier(work, index, bounds, nodes.rows)
+        end = stop_at_barrier(work, index, bounds, nodes.rows)
     corrected = corrected_lanes(work.steps[index])
     if index > 0:  # a step that stops at the barrier too makes no sum across its kink
-        corrected &= ~greater_bits(reach * lanes_of(slice_of(work, index - 1).is_barrier), 0.0)
+        corrected &= ~greater_bits(end * lanes_of(slice_of(work, index - 1).is_barrier), 0.0)
     clip(work.values, bounds, (nodes.size, LANES), corrected, 0, regions)
-    store(regions.high, CALL, load(regions.high, CALL) + reach)
+    # At the barrier all three lines meet, which leaves `clip` no boundary to note.
+    store(regions.low, CALL, where_greater(end, 0.0, -math.inf, load(regions.low, CALL)))
+    store(regions.high, CALL, where_greater(end, 0.0, end, load(regions.high, CALL)))
+    store(regions.gap, 0, where_greater(end, 0.0, math.inf, load(regions.gap, 0)))
     set_rows(call, nodes.rows * has_puts(now), broadcast(math.inf))
     return has_puts(now)
 

@@ -32,7 +32,7 @@ def stop_at_barrier(work: Workspace, index: int, bounds: Floats, rows: int) -> L
 
     From the barrier up, the step's equation holds for H - A·pⁿ as it does for the value H, where p
     is the sideways probability and n counts nodes. A is the cut that makes that M at the barrier.
-    Return for how many nodes beyond it that takes paths out, or 0 in a lane where it does not.
+    Return the node up to which a walk that moves a step at a time is then called, or else 0.
     """
     held, usual, remaining = bounds[0], bounds[1], bounds[2]
     step, now, below = work.steps[index], slice_of(work, index), broadcast(-1.0)
@@ -69,13 +69,16 @@ def stop_at_barrier(work: Workspace, index: int, bounds: Floats, rows: int) -> L
             far_cut *= where_greater(far - node, nodes, sideways, 1.0)
         slope_share = (rise + far_cut * (1.0 - sideways)) / fall
 
-    reach = where_greater(cut, 0.0, math.sqrt(0.5 * variance), 0.0)
+    is_stopped, end = cut, barrier + math.sqrt(0.5 * variance)  # that walk's mean overshoot
     raised = where_greater(cut, 0.0, (crossing - barrier) * fall, 0.0)
     for row in range(rows):
         store(usual, row, load(usual, row) + raised)  # so that it meets M at the barrier
         store(held, row, load(held, row) - where_greater(node, row, 0.0, cut))
+        end = where_greater(
+            load(held, row), max(load(usual, row), load(remaining, row)), max(end, row + 0.5), end
+        )
         cut = where_greater(node, row, cut, where_greater(cut, _LEAST_CUT, cut * sideways, 0.0))
-    return reach
+    return where_greater(is_stopped, 0.0, end, 0.0)
 
 
 @lean_inline

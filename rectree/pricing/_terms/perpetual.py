@@ -60,10 +60,12 @@ def near_ends(book: ResolvedBook, doublings: int) -> Ints:
 
 
 def _last_change(days: Ints, values: Floats, least: float) -> int:
-    """Return the first day from which the values are all like the last, or 0 if there are none."""
+    """Return the first day from which the values are all like the last cycle's, or 0 for none."""
     if not len(days):
         return 0
-    return days[np.flatnonzero(np.abs(values - values[-1]) > least).max(initial=-1) + 1]
+    last = values[days >= days[-1] - _TAIL_CYCLE_DAYS] if least else values[-1:]
+    differs = (values < last.min() - least) | (values > last.max() + least)
+    return days[np.flatnonzero(differs).max(initial=-1) + 1]
 
 
 def with_tails(book: ResolvedBook, asked: Valuations, end_rows: Ints) -> Valuations:

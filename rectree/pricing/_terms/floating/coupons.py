@@ -8,6 +8,7 @@ from rectree._support.jit import lean_helper, lean_inline
 from rectree.bonds import has_known_rate
 from rectree.lattice._kernels.kinks import CALL, clip
 from rectree.lattice._kernels.lanes import (
+    Lanes,
     allocate_aligned,
     broadcast,
     fill,
@@ -16,7 +17,9 @@ from rectree.lattice._kernels.lanes import (
     lanes_of,
     load,
     store,
+    where_greater,
 )
+from rectree.models import own_variance, piece_on
 from rectree.pricing._terms.floating import samples
 from rectree.pricing._tree.nodes import Nodes, add_rows, discount, nodes_at, set_rows
 from rectree.pricing._tree.payoffs import (
@@ -41,9 +44,17 @@ from rectree.pricing._tree.workspace import (
 FIELDS = Fields(slice={"running_accrual": "f8", "next_accrual": "f8"})
 # The rate by which each lane's payoff is multiplied. It is 1 in a lane that is left clear.
 _RATE = lane_record(
-    {"index": ZERO_BOND, "per_year": "f8", "margin": "f8", "floor": "f8", "cap": "f8"},
+    {
+        "index": ZERO_BOND,
+        "per_year": "f8",
+        "margin": "f8",
+        "floor": "f8",
+        "cap": "f8",
+        "deviation": "f8",
+    },
     shared={"floats": "i8"},  # in any lane
 )
+_FAR_DEVIATIONS = 4.0  # from which a cap or a floor has no time value to speak of
 _PARTS = 2  # of what a coupon adds to an exercise: its accrued interest, and the coupon itself
 
 
@@ -180,6 +191,7 @@ def _clear(run: Run) -> None:
     clear_rows(rate.index)
     fill(rate.per_year, 0.0)
     fill(rate.margin, 0.0)
+    fill(rate.deviation, 0.0)
     fill(rate.floor, 1.0)
     fill(rate.cap, 1.0)
     rate.floats = False
@@ -193,6 +205,11 @@ def _float_with(run: Run, index: int, lane: int, row: int) -> None:
     set_lanes_bond(rate.index, lane, forward_bond(run, index, lane, days, 0.0))
     rate.per_year[lane], rate.margin[lane] = 1.0 / floating.index_years[row], floating.margin[row]
     rate.floor[lane], rate.cap[lane], rate.floats = floating.floor[row], floating.cap[row], True
+    group, now = run.work.group[0], slice_of(run.work, index)
+    if days[0] > now.day[lane] and min(-floating.floor[row], floating.cap[row]) < math.inf:
+        piece = run.pieces[piece_on(run.pieces, group.first_piece[lane], days[0])]
+        variance = own_variance(piece, run.dynamics, days[0], group.origin[lane])
+        rate.deviation[lane] = math.sqrt(max(variance - now.variance[lane], 0.0))  # of the state
 
 
 @lean_helper
@@ -208,6 +225,40 @@ def _fill_rates(run: Run, nodes: Nodes, corrected: int) -> None:
     set_rows(caps, nodes.rows, lanes_of(rate.cap))
     set_rows(floors, nodes.rows, lanes_of(rate.floor))
     clip(own.rates, bounds, (nodes.size, nodes.stride), corrected, 1, work.regions[-1])
+    if greater_bits(lanes_of(rate.deviation), 0.0):
+        _add_time_value(run, nodes.rows, lanes_of(rate.floor), 1.0)
+        _add_time_value(run, nodes.rows, lanes_of(rate.cap), -1.0)
+
+
+@lean_helper
+def _add_time_value(run: Run, rows: int, strike: Lanes, sign: float) -> None:
+    """Add what a bound on a rate that is not yet set is worth beyond that, by Bachelier's formula.
+
+    A lognormal index has the normal volatility of the geometric mean of its forward and the strike.
+    """
+    own, rate = run.work.terms.coupons, run.work.terms.coupons.rate[0]
+    index, to_index = load_bond(rate.index), run.dynamics.shift - lanes_of(rate.margin)
+    for row in range(rows if greater_bits(math.inf, abs(strike)) else 0):
+        forward = load(own.rate_bounds[1], row)
+        if run.dynamics.is_lognormal:
+            slope = index.decay * math.sqrt(
+                max(forward + to_index, 0.0) * max(strike + to_index, 0.0)
+            )
+        else:
+            slope = index.loading * (lanes_of(rate.per_year) + forward - lanes_of(rate.margin))
+        deviation = slope * lanes_of(rate.deviation)
+        distance = abs(forward - strike) / deviation
+        worth = deviation * math.exp(-0.5 * distance * distance) * _loss_ratio(distance)
+        worth = where_greater(_FAR_DEVIATIONS, distance, sign * worth, 0.0)
+        store(own.rates, row, load(own.rates, row) + worth)
+
+
+@lean_inline
+def _loss_ratio(distance: Lanes) -> Lanes:
+    """Return (φ(d) - d·Φ(-d))·exp(d²/2), with Abramowitz and Stegun's 26.2.16 for Φ."""
+    t = 1.0 / (1.0 + 0.33267 * distance)
+    mills_ratio = t * (0.4361836 + t * (-0.1201676 + t * 0.9372980))
+    return (1.0 - distance * mills_ratio) * (1.0 / math.sqrt(2.0 * math.pi))
 
 
 @lean_inline
