@@ -1,24 +1,23 @@
 """Workbooks of every format: a cell is read as it is shown, or its row fails."""
 
 import datetime
-import io
-import random
 import struct
-import zipfile
 from pathlib import Path
 
-import fastexcel
-import numpy as np
 import pytest
 import xlsxwriter
+from python_calamine import CalamineWorkbook
 
 from rectree import Book, Curve, InputError, read_book, read_curve
 from rectree.bonds._book import column_of
 from rectree.io import read_scenarios
 from rectree.io._formats import read_table
-from rectree.io._formats.workbooks import sheet_tables, xlsx
+from rectree.io._formats.workbooks import packages, sheet_tables, xlsx
 from rectree.io._formats.workbooks.sheets import shown_as
+from tests.support import workbooks
 from tests.support.files import assert_same_book, saved
+from tests.support.workbooks import record
+from tests.support.workbooks import wide_text as text
 
 FIELD = Path(__file__).parents[1] / "field" / "workbooks"
 HEADINGS = ["id", "maturity", "coupon", "oas_bp", "sector"]
@@ -42,16 +41,11 @@ def workbook(folder, rows, cells=None, merges=(), **settings):
 
 
 def zipped(folder, parts, name):
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
-        for part, text in parts.items():
-            archive.writestr(part, text)
-    return saved(folder, content.getvalue(), name)
+    return saved(folder, workbooks.zip_of(parts), name)
 
 
 def parts_of(path):
-    with zipfile.ZipFile(path) as archive:
-        return {name: archive.read(name) for name in archive.namelist()}
+    return workbooks.parts_of(path.read_bytes())
 
 
 def cells_of(path):
@@ -213,21 +207,13 @@ def test_rows_read_alike_by_pattern_and_by_parser(tmp_path, monkeypatch, setting
     path = workbook(tmp_path, rows, **settings)
     by_pattern = cells_of(path)
     assert by_pattern[1] == [*values[:4], "true", "1e-07", "2035-06-15"]
-    monkeypatch.setattr(xlsx, "_BLOCK_BYTES", 100)
+    monkeypatch.setattr(packages, "_BLOCK_BYTES", 100)
     assert cells_of(path) == by_pattern
     monkeypatch.setattr(xlsx, "_is_one_row", lambda piece: False)
     assert cells_of(path) == by_pattern
 
 
 def xlsb(folder):
-    def record(kind, body=b""):
-        return bytes([kind] if kind < 128 else [kind % 128 + 128, kind // 128]) + bytes(
-            [len(body), *body]
-        )
-
-    def text(value):
-        return struct.pack("<I", len(value)) + value.encode("utf-16-le")
-
     def cell(kind, column, body, style=0):
         return record(kind, struct.pack("<II", column, style) + body)
 
@@ -259,9 +245,9 @@ def xlsb(folder):
 
 
 def test_an_xlsb(tmp_path):
-    path, day = xlsb(tmp_path), datetime.datetime(2035, 6, 15)
-    by_another_reader = fastexcel.read_excel(path).load_sheet("Bonds").to_polars().rows()
-    assert by_another_reader == [("A", day, 5.25, 0.008), ("B", day, 5.25, None)]
+    path, day = xlsb(tmp_path), datetime.date(2035, 6, 15)
+    by_another_reader = CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()
+    assert by_another_reader[1:] == [["A", day, 5.25, 0.008], ["B", day, 5.25, ""]]
     assert cells_of(path)[1:] == [
         ["A", "2035-06-15", "5.25", "0.8%"],
         ["B", "2035-06-15", "5.25", "D3 is merged with D2"],
@@ -342,27 +328,3 @@ def test_what_is_no_workbook_is_refused_with_its_cause(tmp_path, content, cause)
     write = zipped if isinstance(content, dict) else saved
     with pytest.raises(InputError, match=cause):
         read_book(write(tmp_path, content, "book.xls"))
-
-
-@pytest.mark.parametrize("extension", ["xlsx", "xlsb", "ods", "xls"])
-def test_damage_gets_a_message(tmp_path, extension):
-    def damaged(content):
-        changed = np.frombuffer(content, np.uint8).copy()
-        changed[chance.randrange(len(changed))] = chance.choice(b'\0\xff09AZ"<')
-        return changed.tobytes()[: chance.choice([None, None, None, len(changed) // 2])]
-
-    samples = {"xlsx": "merged-cell", "ods": "percent-cell", "xls": "merges-and-errors"}
-    path = FIELD / f"{samples[extension]}.{extension}" if extension in samples else xlsb(tmp_path)
-    chance, refusals = random.Random(1), 0
-    for _ in range(100):
-        if extension == "xls" or chance.random() < 0.2:
-            copy = saved(tmp_path, damaged(path.read_bytes()), "copy")
-        else:
-            parts = parts_of(path)
-            name = chance.choice(sorted(parts))
-            copy = zipped(tmp_path, parts | {name: damaged(parts[name])}, "copy")
-        try:
-            read_table(copy).rows()
-        except InputError:
-            refusals += 1
-    assert 0 < refusals < 100

@@ -8,6 +8,8 @@ from xml.etree import ElementTree
 
 Element = ElementTree.Element
 
+_BLOCK_BYTES = 262_144
+
 
 class Link(NamedTuple):
     kind: str  # such as "worksheet" or "styles"
@@ -55,16 +57,26 @@ class Package:
         return next((part for part in parts if part in self), None)
 
 
-def streamed(stream: IO[bytes], *names: str) -> Iterator[tuple[str, Element]]:
-    """Yield the elements of some names as each ends, in any namespace, and then forget them."""
-    wanted: dict[str, str | None] = {}
+def streamed(stream: IO[bytes], name: str) -> Iterator[Element]:
+    """Yield the elements of a name as each ends, in any namespace, and then forget them."""
     with stream:
         for _, element in ElementTree.iterparse(stream):
-            if (tag := element.tag) not in wanted:
-                wanted[tag] = local_name(tag) if local_name(tag) in names else None
-            if name := wanted[tag]:
-                yield name, element
+            if element.tag.endswith(name) and local_name(element.tag) == name:
+                yield element
                 element.clear()
+
+
+def pieces(stream: IO[bytes], row_end: bytes) -> Iterator[bytes]:
+    """Cut a sheet after each of its rows."""
+    rest = b""
+    with stream:
+        while block := stream.read(_BLOCK_BYTES):
+            *rows, rest = (rest + block).split(row_end)
+            yield from (row + row_end for row in rows)
+            if not rows:  # the formats have other spellings, which the parser knows
+                yield rest
+                rest = b""
+    yield rest
 
 
 def local_name(name: str) -> str:

@@ -21,7 +21,7 @@ from rectree.io._cells import (
     without_blank_rows,
 )
 from rectree.io._formats.workbooks.sheets import MOST_COLUMNS, NOT_COMPUTED, Row, Sheet, cell_name
-from rectree.io._reading import note, quoted
+from rectree.io._reading import listed, note, quoted
 
 # A table takes memory for every row and column that has a cell, filled or not.
 _MOST_CELLS, _MOST_SPARSE_CELLS, _SPARSE = 100_000_000, 10_000_000, 50
@@ -53,6 +53,7 @@ def sheet_table(source: str, sheet: Sheet, header_row: int, wanted: Wanted) -> T
     body.mark_formulas()
     body.mark_merges(sheet)
     whole = without_blank_rows(body.rows())
+    _note_hidden(source, sheet, whole.lines, dict(zip(columns, body.headings, strict=True)))
     return Table(
         source=source,
         headings=body.headings,
@@ -63,6 +64,23 @@ def sheet_table(source: str, sheet: Sheet, header_row: int, wanted: Wanted) -> T
         counts_from_1904=sheet.counts_from_1904,
         usual_mark="point" if sheet.has_typed_numbers else None,
     )
+
+
+def _note_hidden(source: str, sheet: Sheet, lines: np.ndarray, headings: dict[int, str]) -> None:
+    if rows := _among((lines - 1).tolist(), sheet.layout.hidden_rows):
+        more = f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
+        note(source, f"read the hidden row {rows[0] + 1}{more}. Delete a row to leave it out")
+    hidden = [headings[column] for column in _among([*headings], sheet.layout.hidden_columns)]
+    if names := [*filter(None, hidden)]:
+        note(source, f"read the hidden column{'s' * (len(names) > 1)} {listed(names)}")
+
+
+def _among(places: list[int], spans: list[range]) -> list[int]:
+    """Return those of some rising places that are in any of the spans."""
+    is_in = np.zeros(len(places), np.bool_)
+    for span in spans:
+        is_in[bisect.bisect_left(places, span.start) : bisect.bisect_left(places, span.stop)] = True
+    return list(itertools.compress(places, is_in))
 
 
 def _without_strays(source: str, rows: Iterator[Row], last_column: int) -> Iterator[Row]:
@@ -160,7 +178,7 @@ class _Body:
     def mark_merges(self, sheet: Sheet) -> None:
         """Repeat merged words and dates down. A merged number may be each cell's, or their sum."""
         row_of = {row: index for index, row in enumerate(self._sheet_rows.tolist())}
-        for merge in sheet.merges:
+        for merge in sheet.layout.merges:
             left = bisect.bisect_left(self._columns, merge.first_column)
             right = bisect.bisect_right(self._columns, merge.last_column)
             top = row_of.get(merge.first_row)

@@ -11,12 +11,18 @@ Row = tuple[int, dict[int, str]]  # its index, and its filled cells by column. B
 Shown = Literal["number", "percent", "date"]
 
 NOT_COMPUTED = "\0not computed"  # stands for a formula that has no stored result
+HAS_PASSWORD = "it has a password. Save a copy without one"
+REMEMBERED_VALUES = 65_536  # most columns repeat a few, which need be read only once
 MOST_ROWS, MOST_COLUMNS = 1_048_576, 16_384
 ERROR_CODES = {0: "#NULL!", 7: "#DIV/0!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
 
 _BUILT_IN_PERCENT_FORMATS = {9, 10}
 _BUILT_IN_DATE_FORMATS = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)}
-_DECORATION = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]|general|fixed|standard|currency|scientific')
+_DECORATION = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
+# Excel 2003 XML and HTML name some formats, and the names' letters would pass for a date's.
+_NUMBER_NAMES = re.compile(
+    r"general(?! date)|number|fixed|standard|(?:euro )?currency|scientific|yes/no|true/false"
+)
 _EPOCHS = {False: datetime.datetime(1899, 12, 30), True: datetime.datetime(1904, 1, 1)}
 _SECONDS_A_DAY = 86_400
 
@@ -31,16 +37,26 @@ class Merge(NamedTuple):
 
 
 @dataclass
+class Layout:
+    """What a sheet says of its cells, beside their values."""
+
+    merges: list[Merge] = field(default_factory=list)
+    hidden_rows: list[range] = field(default_factory=list)
+    hidden_columns: list[range] = field(default_factory=list)
+
+
+@dataclass
 class Sheet:
     name: str
-    read: Callable[[list[Merge]], Iterator[Row]]  # yields rows, and adds to the list it is given
+    read: Callable[[Layout], Iterator[Row]]  # yields rows, and fills in the layout it is given
     counts_from_1904: bool = False
+    is_hidden: bool = False
     has_typed_numbers: bool = True
-    merges: list[Merge] = field(default_factory=list)  # whole once all rows have been read
+    layout: Layout = field(default_factory=Layout)  # whole once all rows have been read
 
     def rows(self) -> Iterator[Row]:
-        self.merges.clear()
-        return (row for row in self.read(self.merges) if row[1])
+        self.layout = Layout()
+        return (row for row in self.read(self.layout) if row[1])
 
 
 def shown_as(format_id: int | None, code: str | None) -> Shown:
@@ -49,7 +65,7 @@ def shown_as(format_id: int | None, code: str | None) -> Shown:
         if format_id in _BUILT_IN_PERCENT_FORMATS:
             return "percent"
         return "date" if format_id in _BUILT_IN_DATE_FORMATS else "number"
-    symbols = _DECORATION.sub("", code.lower())
+    symbols = _NUMBER_NAMES.sub("", _DECORATION.sub("", code.lower()))
     if "%" in symbols or symbols == "percent":
         return "percent"
     is_date = re.search("[dmyhs]", symbols) and not re.search("[#?]|(?<![.0])0", symbols)
@@ -65,7 +81,7 @@ def number_text(value: float, shown: Shown = "number", counts_from_1904: bool = 
     return str(int(value)) if value.is_integer() and abs(value) < 1e39 else repr(value)
 
 
-@functools.lru_cache(maxsize=65_536)
+@functools.lru_cache(REMEMBERED_VALUES)
 def _date_text(serial: float, counts_from_1904: bool) -> str | None:
     try:
         elapsed = datetime.timedelta(seconds=round(serial * _SECONDS_A_DAY))

@@ -9,6 +9,8 @@ import xlrd
 
 from rectree.io._formats.workbooks.sheets import (
     ERROR_CODES,
+    HAS_PASSWORD,
+    Layout,
     Merge,
     Row,
     Sheet,
@@ -30,7 +32,7 @@ def xls_sheets(content: bytes) -> list[Sheet]:
         )
     except Exception as error:  # xlrd meets damage with errors of any kind
         if _LOCKED_XLSX in content or "encrypted" in str(error):
-            raise ValueError("it has a password. Save a copy without one") from None
+            raise ValueError(HAS_PASSWORD) from None
         raise ValueError(str(error) or "it is damaged") from None
     codes = {key: each.format_str for key, each in workbook.format_map.items()}
     formats = (style.format_key for style in workbook.xf_list)
@@ -47,14 +49,18 @@ def xls_sheets(content: bytes) -> list[Sheet]:
             return ERROR_CODES.get(cell.value, "#VALUE!")
         return cell.value
 
-    def rows(sheet: Any, merges: list[Merge]) -> Iterator[Row]:
+    def rows(sheet: Any, layout: Layout) -> Iterator[Row]:
         for top, below, left, beyond in sheet.merged_cells:
-            merges.append(Merge(top, left, below - 1, beyond - 1))
+            layout.merges.append(Merge(top, left, below - 1, beyond - 1))
+        layout.hidden_rows, layout.hidden_columns = (
+            [range(place, place + 1) for place, line in lines.items() if line.hidden]
+            for lines in (sheet.rowinfo_map, sheet.colinfo_map)
+        )
         for row in range(sheet.nrows):
             cells = enumerate(sheet.row(row))
             yield row, {column: text(cell) for column, cell in cells if cell.value != ""}
 
     return [
-        Sheet(sheet.name, functools.partial(rows, sheet), counts_from_1904)
+        Sheet(sheet.name, functools.partial(rows, sheet), counts_from_1904, bool(sheet.visibility))
         for sheet in workbook.sheets()
     ]

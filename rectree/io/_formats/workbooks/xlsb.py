@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from rectree.io._formats.workbooks.packages import Package
 from rectree.io._formats.workbooks.sheets import (
     ERROR_CODES,
+    Layout,
     Merge,
     Row,
     Sheet,
@@ -19,6 +20,11 @@ from rectree.io._formats.workbooks.sheets import (
 _ROW, _PACKED_NUMBER, _SHARED_TEXT, _RICH_TEXT = 0, 2, 7, 62
 _ERROR, _BOOLEAN, _NUMBER, _TEXT = (3, 11), (4, 10), (5, 9), (6, 8)
 _CELLS = {_PACKED_NUMBER, _SHARED_TEXT, _RICH_TEXT, *_ERROR, *_BOOLEAN, *_NUMBER, *_TEXT}
+# Types 12 to 18 are 1 to 7 without their column, which is the one after the last cell's.
+_BLANK, _SHORT_CELLS = 1, range(12, 19)
+_COLUMNS, _HIDDEN_COLUMN_BIT, _HIDDEN_ROW_BIT = 60, 0x01, 0x10
+_END_OF_CELLS = 146
+_NO_TEXT = 0xFFFFFFFF  # in place of a length
 _STRING, _FORMAT, _STYLE, _SETTINGS, _SHEET, _MERGE, _CELL_STYLES = 19, 44, 47, 153, 156, 176, 617
 
 
@@ -42,17 +48,29 @@ def xlsb_sheets(package: Package, workbook_part: str) -> list[Sheet]:
         shown = styles.get(int.from_bytes(body[4:7], "little"), "number")
         return number_text(number, shown, counts_from_1904)
 
-    def rows(part: str, merges: list[Merge]) -> Iterator[Row]:
-        row, cells = 0, dict[int, str]()
+    def rows(part: str, layout: Layout) -> Iterator[Row]:
+        row, column, cells, is_whole = 0, -1, dict[int, str](), False
         for kind, body in _records(package, part):
+            if kind in _SHORT_CELLS:
+                kind, body = kind - _SHORT_CELLS[0] + _BLANK, struct.pack("<I", column + 1) + body
             if kind == _ROW:
                 yield row, cells
-                row, cells = int.from_bytes(body[:4], "little"), {}
-            elif kind in _CELLS and (text := value(kind, body)):
-                cells[int.from_bytes(body[:4], "little")] = text
+                row, column, cells = int.from_bytes(body[:4], "little"), -1, {}
+                if body[11] & _HIDDEN_ROW_BIT:
+                    layout.hidden_rows.append(range(row, row + 1))
+            elif kind in _CELLS or kind == _BLANK:
+                column = int.from_bytes(body[:4], "little")
+                if kind != _BLANK and (text := value(kind, body)):
+                    cells[column] = text
+            elif kind == _COLUMNS and body[16] & _HIDDEN_COLUMN_BIT:
+                left, right = struct.unpack_from("<2I", body)
+                layout.hidden_columns.append(range(left, right + 1))
             elif kind == _MERGE:
                 top, bottom, left, right = struct.unpack_from("<4I", body)
-                merges.append(Merge(top, left, bottom, right))
+                layout.merges.append(Merge(top, left, bottom, right))
+            is_whole |= kind == _END_OF_CELLS
+        if not is_whole:
+            raise ValueError(f"its part {part} is cut short")
         yield row, cells
 
     sheets = []
@@ -60,19 +78,22 @@ def xlsb_sheets(package: Package, workbook_part: str) -> list[Sheet]:
         link_id = _text(body, 8)
         if (link := links.get(link_id)) and link.kind == "worksheet":
             name = _text(body, 12 + 2 * len(link_id))
-            sheets.append(Sheet(name, functools.partial(rows, link.part), counts_from_1904))
+            read, is_hidden = functools.partial(rows, link.part), bool(body[0])
+            sheets.append(Sheet(name, read, counts_from_1904, is_hidden))
     return sheets
 
 
 def _styles(package: Package) -> dict[int, Shown]:
-    codes, formats = {}, list[int]()
-    for kind, body in _records(package, package.shared_part("styles")):
+    codes, formats, count = {}, list[int](), None
+    for kind, body in _records(package, part := package.shared_part("styles")):
         if kind == _FORMAT:
             codes[int.from_bytes(body[:2], "little")] = _text(body, 2)
         elif kind == _CELL_STYLES:  # those before it are named styles, to which no cell points
-            formats = []
+            formats, count = [], int.from_bytes(body[:4], "little")
         elif kind == _STYLE:
             formats.append(int.from_bytes(body[2:4], "little"))
+    if part and (count is None or len(formats) < count):
+        raise ValueError(f"its part {part} is cut short")
     return {index: shown_as(each, codes.get(each)) for index, each in enumerate(formats)}
 
 
@@ -99,6 +120,8 @@ def _seven_bit_number(content: bytes, position: int) -> tuple[int, int]:
 
 def _text(body: bytes, start: int) -> str:
     length = int.from_bytes(body[start : start + 4], "little")
+    if length != _NO_TEXT and start + 4 + 2 * length > len(body):
+        raise ValueError("it has a text that is cut short")
     return body[start + 4 : start + 4 + 2 * length].decode("utf-16-le", "replace")
 
 

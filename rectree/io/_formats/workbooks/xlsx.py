@@ -7,7 +7,7 @@ parser, which takes four times as long.
 import functools
 import re
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import Any
 from xml.etree import ElementTree
 
 from rectree.io._formats.workbooks.packages import (
@@ -15,11 +15,14 @@ from rectree.io._formats.workbooks.packages import (
     Package,
     attributes,
     local_name,
+    pieces,
     streamed,
 )
 from rectree.io._formats.workbooks.sheets import (
     MOST_COLUMNS,
     NOT_COMPUTED,
+    REMEMBERED_VALUES,
+    Layout,
     Merge,
     Row,
     Sheet,
@@ -29,8 +32,8 @@ from rectree.io._formats.workbooks.sheets import (
     shown_as,
 )
 
-_BLOCK_BYTES, _REMEMBERED_VALUES = 262_144, 65_536
-_ROW_START = re.compile(rb'<row r="(\d+)"')
+_ROW_START = re.compile(rb'<row r="(\d+)"(?![^>]*hidden="[1t])')
+_TRUE = ("1", "true")
 _PLAIN_CELL = re.compile(
     rb'<c r="([A-Z]+)\d+"((?: s="\d+")?(?: t="\w+")?'
     rb"(?:><v>[^<&]*</v></c>| ?/>|><is><t>[^<&_\x80-\xff]*</t></is></c>))"
@@ -45,11 +48,13 @@ _ESCAPED = re.compile("_x(00[0-9A-Fa-f]{2})_")
 def xlsx_sheets(package: Package, workbook_part: str) -> list[Sheet]:
     workbook = ElementTree.fromstring(package.read(workbook_part))
     reader, links = _Reader(package, workbook), package.links(workbook_part)
-    return [
-        Sheet(sheet["name"], functools.partial(reader.rows, link.part), reader.counts_from_1904)
-        for sheet in map(attributes, workbook.iterfind("{*}sheets/{*}sheet"))
-        if (link := links.get(sheet["id"])) and link.kind == "worksheet"
-    ]
+    sheets = []
+    for sheet in map(attributes, workbook.iterfind("{*}sheets/{*}sheet")):
+        if (link := links.get(sheet["id"])) and link.kind == "worksheet":
+            read = functools.partial(reader.rows, link.part)
+            is_hidden = sheet.get("state", "visible") != "visible"
+            sheets.append(Sheet(sheet["name"], read, reader.counts_from_1904, is_hidden))
+    return sheets
 
 
 class _Reader:
@@ -60,13 +65,13 @@ class _Reader:
         self._awaits_computing = _is_set(workbook, "calcPr", "fullCalcOnLoad")
         self._styles = _styles(package)
         part = package.shared_part("sharedStrings")
-        self._strings = [_text(si) for _, si in streamed(package.open(part), "si")] if part else []
+        self._strings = [_text(si) for si in streamed(package.open(part), "si")] if part else []
 
-    def rows(self, part: str, merges: list[Merge]) -> Iterator[Row]:
+    def rows(self, part: str, layout: Layout) -> Iterator[Row]:
         parser: Any = ElementTree.XMLPullParser()
-        plain_text = functools.lru_cache(_REMEMBERED_VALUES)(self._plain_text)
+        plain_text = functools.lru_cache(REMEMBERED_VALUES)(self._plain_text)
         row = -1
-        for piece in _pieces(self._package.open(part)):
+        for piece in pieces(self._package.open(part), b"</row>"):
             cells = _PLAIN_CELL.findall(piece) if (start := _ROW_START.match(piece)) else []
             if start and len(cells) == piece.count(b"<c") and _is_one_row(piece):
                 row = int(start[1]) - 1
@@ -77,10 +82,15 @@ class _Reader:
             for _, element in parser.read_events():
                 if element.tag.endswith("row") and local_name(element.tag) == "row":
                     row = int(float(element.get("r", row + 2))) - 1
+                    if element.get("hidden") in _TRUE:
+                        layout.hidden_rows.append(range(row, row + 1))
                     yield row, self._cells(element)
                     element.clear()
                 elif element.tag.endswith("mergeCell"):
-                    merges += map(_merge, _BLOCK.findall(element.get("ref", "")))
+                    layout.merges += map(_merge, _BLOCK.findall(element.get("ref", "")))
+                elif element.tag.endswith("col") and element.get("hidden") in _TRUE:
+                    first, last = int(element.attrib["min"]), int(element.attrib["max"])
+                    layout.hidden_columns.append(range(first - 1, last))
         parser.close()
 
     def _plain_text(self, rest: bytes) -> str:
@@ -123,21 +133,8 @@ class _Reader:
                 return stored
             return number_text(value, self._styles.get(style, "number"), self.counts_from_1904)
         if kind == "b":
-            return "true" if stored in ("1", "true") else "false"
+            return "true" if stored in _TRUE else "false"
         return stored.removesuffix("T00:00:00") if kind == "d" else stored
-
-
-def _pieces(stream: IO[bytes]) -> Iterator[bytes]:
-    """Cut a sheet after each of its rows."""
-    rest = b""
-    with stream:
-        while block := stream.read(_BLOCK_BYTES):
-            *rows, rest = (rest + block).split(b"</row>")
-            yield from (row + b"</row>" for row in rows)
-            if not rows:  # the format has other spellings, which the parser knows
-                yield rest
-                rest = b""
-    yield rest
 
 
 def _is_one_row(piece: bytes) -> bool:
@@ -155,7 +152,7 @@ def _merge(corners: tuple[str, ...]) -> Merge:
 
 
 def _is_set(workbook: Element, tag: str, setting: str) -> bool:
-    return any(each.get(setting) in ("1", "true") for each in workbook.iterfind(f"{{*}}{tag}"))
+    return any(each.get(setting) in _TRUE for each in workbook.iterfind(f"{{*}}{tag}"))
 
 
 def _styles(package: Package) -> dict[str, Shown]:
