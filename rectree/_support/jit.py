@@ -14,6 +14,9 @@ from rectree._support.linking import LinkedOnly, share_between_constants
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+if cast(Any, numba.config).DISABLE_JIT:  # the kernels use instructions that Python does not have
+    raise ImportError("rectree must be compiled, and cannot run with NUMBA_DISABLE_JIT. Unset it")
+
 # Full fastmath would make isnan false, so only fused multiply-adds are allowed.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,

@@ -6,6 +6,8 @@ import logging
 NOTES = logging.getLogger("rectree.io")
 
 
-def note(source: str, message: str, *, is_of_a_row: bool = False) -> None:
+def note(source: str, message: str, *, is_of_a_row: bool = False, is_warning: bool = False) -> None:
     """Record something that was inferred about an input, or left out of it."""
-    NOTES.info("%s: %s", source, message, extra={"is_of_a_row": is_of_a_row})
+    NOTES.info(
+        "%s: %s", source, message, extra={"is_of_a_row": is_of_a_row, "is_warning": is_warning}
+    )

@@ -24,7 +24,8 @@ def frictions_of(book: Book, resolved: ResolvedBook, date: datetime.date) -> Fri
     intensity, par = _or_default(book, "default_intensity") / 100.0, _or_default(book, "redemption")
     recovery = _or_default(book, "default_recovery") / 100.0
     years = _complete_years(
-        np.datetime64(date) + resolved.settlement_day, column_of(book, "maturity")
+        np.datetime64(date) + resolved.settlement_day.astype("timedelta64[D]"),
+        column_of(book, "maturity"),
     )
     return Frictions(
         default_intensity=intensity,

@@ -31,12 +31,12 @@ def cut_off(book: Book, is_perpetual: Flags, date: datetime.date, years: int) ->
     is_late_february = (months.astype(np.int64) % 12 == 1) & (days.astype(np.int64) >= 27)
     tenors = np.fmin(np.fmax(12.0 * column_of(book, "reset_years"), 1.0), 12.0 * MAX_RESET_YEARS)
     cycle = np.lcm(np.rint(tenors).astype(np.int64), np.where(is_late_february, _LEAP_MONTHS, 12))
-    last_month = np.datetime64(date, "M") + 12 * years - 1
+    last_month = np.datetime64(date, "M") + np.timedelta64(12 * years - 1, "M")
     cycles = (last_month - months).astype(np.int64) // cycle
-    ends = (months + cycle * cycles).astype("datetime64[D]") + days
+    ends = (months + (cycle * cycles).astype("timedelta64[M]")).astype("datetime64[D]") + days
     columns = {"maturity": np.where(is_perpetual, ends, column_of(book, "maturity"))}
     for name in ("call_end_date", "put_end_date"):
         if name in book:
             is_endless = is_perpetual & (column_of(book, name) == PERPETUAL)
-            columns[name] = np.where(is_endless, np.datetime64("NaT"), column_of(book, name))
+            columns[name] = np.where(is_endless, np.datetime64("NaT", "D"), column_of(book, name))
     return with_columns(book, **columns)

@@ -192,7 +192,7 @@ def _trimmed(table: Any) -> Any:
 @functools.lru_cache(maxsize=16)
 def _clocks(date: datetime.date, blocks: int) -> tuple[Floats, Floats]:
     days = np.arange(blocks * _CLOCK_BLOCK_DAYS)
-    dates = np.datetime64(date) + days
+    dates = np.datetime64(date) + days.astype("timedelta64[D]")
     months = dates.astype("datetime64[M]")
     day_of_month = (dates - months).astype(np.int64) + 1
     thirty = 30 * months.astype(np.int64)

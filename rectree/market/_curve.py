@@ -47,7 +47,7 @@ class Curve:
         cls, date: DateLike, dates: Iterable[DateLike], factors: ArrayLike
     ) -> Self:
         """Build a curve through discount factors. One on ``date`` itself must be 1."""
-        date = _valuation_date(date)
+        date = as_valuation_date(date)
         days = [float((as_date("dates", pillar) - date).days) for pillar in dates]
         pillar_days, values = _sorted_points("dates", days, "factors", factors)
         for day, factor in zip(pillar_days.tolist(), values.tolist(), strict=True):
@@ -75,7 +75,9 @@ class Curve:
         """
         years, rates = checked_quotes(tenors, "rates_percent", rates_percent, check_units)
         days, log_discounts = years * DAYS_PER_YEAR, _log_discounts(years, rates, compounding)
-        return cls._through(_valuation_date(date), days, log_discounts, f"{compounding} zero rates")
+        return cls._through(
+            as_valuation_date(date), days, log_discounts, f"{compounding} zero rates"
+        )
 
     @classmethod
     def from_par_yields(
@@ -94,7 +96,7 @@ class Curve:
         """
         if frequency not in _PERIODS_A_YEAR.values():
             raise InputError(f"frequency: {frequency!r} is not one of 1, 2, 4, 12")
-        date = _valuation_date(date)
+        date = as_valuation_date(date)
         years, yields = checked_quotes(tenors, "yields_percent", yields_percent, check_units)
         quotes = ParQuotes.of(ParBonds(int(frequency)), years, yields)
         return cls._bootstrapped(date, quotes, "par yields")
@@ -114,7 +116,7 @@ class Curve:
         ``convention`` is ``"SOFR"``, ``"ESTR"`` or ``"SONIA"``, and gives that market's start lag,
         day count, calendar and payment lag. A tenor of one day is the overnight rate itself.
         """
-        swaps, date = swap_market(convention), _valuation_date(date)
+        swaps, date = swap_market(convention), as_valuation_date(date)
         years, rates = checked_quotes(tenors, "rates_percent", rates_percent, check_units)
         quotes = ParQuotes.of(swaps, years, rates)
         return cls._bootstrapped(date, quotes, f"{swaps.name} swap rates")
@@ -133,7 +135,7 @@ class Curve:
             raise InputError("compounding: a flat curve cannot be simple. Use from_zero_rates")
         years, rates = checked_quotes([1.0], "rate_percent", [rate_percent], check_units)
         log_discounts = _log_discounts(years, rates, compounding)
-        curve = cls._through(_valuation_date(date), years * DAYS_PER_YEAR, log_discounts, "")
+        curve = cls._through(as_valuation_date(date), years * DAYS_PER_YEAR, log_discounts, "")
         source = f"flat at {100.0 * rates[0]:g}% {compounding}"
         return replace(curve, _source=source, _last_pillar_day=math.inf)
 
@@ -231,7 +233,7 @@ class Curve:
         return hash((self.date.toordinal(), self._pillars, self._shifts))
 
 
-def _valuation_date(value: DateLike) -> datetime.date:
+def as_valuation_date(value: DateLike) -> datetime.date:
     date = as_date("date", value)
     if not 1900 <= date.year <= 2200:
         raise InputError(f"date: {date} is not between the years 1900 and 2200")

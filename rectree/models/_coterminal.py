@@ -112,7 +112,8 @@ def fit_coterminal(
 
 @functools.lru_cache(maxsize=8)
 def _clock(date: datetime.date, day_count: str) -> Floats:
-    return accrual_clock(np.datetime64(date) + np.arange(367 * MAX_MATURITY_YEARS), day_count)
+    days = np.arange(367 * MAX_MATURITY_YEARS).astype("timedelta64[D]")
+    return accrual_clock(np.datetime64(date) + days, day_count)
 
 
 @lean_kernel
