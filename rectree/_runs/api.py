@@ -3,17 +3,23 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, overload
 
+import numpy as np
+
 from rectree._runs.job import Job
 from rectree._support.errors import InputError, raise_first
 from rectree.bonds import Bond, Book
 from rectree.market import Curve
-from rectree.models import CoTerminalHullWhite, ShortRateModel
+from rectree.models import CoTerminalHullWhite, HullWhite, ShortRateModel
 from rectree.pricing import (
+    FLOW_COLUMNS,
     LATTICES,
     Market,
     Outlook,
+    Periods,
     Results,
+    Settings,
     Valuation,
+    add_cash_flows,
     as_book,
     outlook_of,
     results_of,
@@ -128,8 +134,8 @@ def outlook(
 def warm_up(*, everything: bool = False) -> None:
     """Compile the kernels, or load them from the cache, so that no later call has to wait.
 
-    By default that is all that the alternating tree needs: every term, under any model, with OAS
-    and risk. ``everything`` adds the centred tree, and the fit of each bond to its swaptions.
+    By default that is all that the alternating tree needs: every term, under any model, with OAS,
+    risk and cash flows. ``everything`` adds the centred tree, and each bond's fit to swaptions.
     """
     curve = Curve.flat("2025-06-30", 4.0)
     call = {"call_type": "bermudan", "call_schedule": "2026-06-30@100"}
@@ -138,6 +144,9 @@ def warm_up(*, everything: bool = False) -> None:
     bonds = [Bond(**terms), Bond(**terms | floating | {"yield_": None})]
     for lattice in LATTICES if everything else LATTICES[:1]:
         price(bonds, curve, lattice=lattice, risk=True)
+    owners, sums, model = np.zeros(2, np.int64), np.zeros((1, 1, len(FLOW_COLUMNS))), HullWhite()
+    one_period = Periods(np.array([1000]), owners, np.ones(2), sums)
+    add_cash_flows(one_period, as_book(bonds), curve, model, Settings().for_model(model))
     if everything:
         price(bonds, curve, CoTerminalHullWhite([("1Y", "1Y", 90)]))
 

@@ -12,6 +12,7 @@ import polars as pl
 from rectree import io
 from rectree._runs.job import Job, Progress
 from rectree._runs.positions import (
+    Grouping,
     describe_book,
     groups_of,
     part_of,
@@ -39,7 +40,7 @@ class RunSummary:
     totals: dict[str, float]
     terms: dict[str, int] = field(default_factory=dict)  # how many bonds have "a call", and so on
     totals_by_currency: dict[str, dict[str, float]] = field(default_factory=dict)
-    subtotals: dict[tuple[str, str], dict[str, float]] = field(default_factory=dict)  # and by group
+    subtotals: dict[tuple[str, ...], dict[str, float]] = field(default_factory=dict)  # and by group
 
 
 class Problems:
@@ -65,7 +66,7 @@ class Run:
         reader: io.BookReader,
         job: Job,
         report: io.Report | None = None,
-        group_by: str | None = None,
+        group_by: Grouping = None,
     ) -> None:
         self._reader, self._job, self._report, self._group_by = reader, job, report, group_by
         self._terms = Counter[str]()
@@ -88,7 +89,9 @@ class Run:
 
     def summary(self) -> RunSummary:
         by_currency = {code: each.as_dict() for code, each in self.ledger.by_currency().items()}
-        subtotals = {label: each.as_dict() for label, each in self.ledger.by_group().items()}
+        subtotals = {
+            (code, *group): each.as_dict() for (code, group), each in self.ledger.by_group().items()
+        }
         totals = next(iter(by_currency.values())) if len(by_currency) == 1 else {}
         totals = {name: total for name, total in totals.items() if name not in ("bonds", "failed")}
         bonds, failed = self._terms["bonds"], self.problems.counts["error"]
@@ -127,7 +130,7 @@ def price_file(
     out: io.PathLike,
     schedules: io.PathLike | Iterable[io.PathLike] = (),
     report: io.PathLike | None = None,
-    group_by: str | None = None,
+    group_by: Grouping = None,
     totals_only: bool = False,
     client: Any = None,
     progress: Progress | None = None,
@@ -144,7 +147,7 @@ def price_file(
     report
         An HTML page to write as well.
     group_by
-        A column by which to give subtotals.
+        A column by which to give subtotals, or a list of them for groups within groups.
     totals_only
         Write a row for each currency and group, in place of one for each bond.
     client

@@ -1,7 +1,7 @@
 """What a run needs of a book beside its prices: groups, terms, and parts of a bounded size."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from rectree._support.errors import InputError
 from rectree.bonds import PERPETUAL, Schedules, first_dates
 from rectree.io import BookBatch, BookOptions, as_text, key, listed, quoted
 from rectree.pricing import Ledger
+
+Grouping = str | Sequence[str] | None  # a column, or several for groups within groups
 
 _MOST_REVALUATIONS = 2_000_000  # held at once
 _MOST_ROWS = 50_000
@@ -39,10 +41,19 @@ def part_of(batch: BookBatch, rows: slice) -> BookBatch:
     )
 
 
-def groups_of(batch: BookBatch, heading: str | None) -> np.ndarray | None:
+def group_columns(group_by: Grouping) -> list[str]:
+    given = group_by if isinstance(group_by, list | tuple) else [group_by]
+    return [heading for heading in dict.fromkeys(given) if heading is not None]
+
+
+def groups_of(batch: BookBatch, group_by: Grouping) -> np.ndarray | None:
+    """Return each row's group: a tuple of its texts in the columns."""
+    columns = [_texts(batch, heading) for heading in group_columns(group_by)]
+    return np.fromiter(zip(*columns, strict=True), object) if columns else None
+
+
+def _texts(batch: BookBatch, heading: str) -> list[str]:
     """Return each row's text in one of the user's own columns, or in one that was read."""
-    if heading is None:
-        return None
     read = {name: each for name, each in batch.columns.items() if not isinstance(each, Schedules)}
     offered = {**read, **batch.carried}
     alike = [name for name in offered if key(str(name)) == key(str(heading))]
@@ -56,7 +67,7 @@ def groups_of(batch: BookBatch, heading: str | None) -> np.ndarray | None:
         cells = (
             pl.Series([*cells], dtype=pl.String) if is_text else pl.Series(cells, nan_to_null=True)
         )
-    return np.array(as_text(cells).fill_null("").str.strip_chars().to_list(), object)
+    return as_text(cells).fill_null("").str.strip_chars().to_list()
 
 
 def terms_of(batch: BookBatch) -> dict[str, np.ndarray]:
@@ -75,35 +86,35 @@ def terms_of(batch: BookBatch) -> dict[str, np.ndarray]:
     return terms
 
 
-def describe_book(source: str, options: BookOptions, group_by: str | None) -> dict[str, str]:
+def describe_book(source: str, options: BookOptions, group_by: Grouping) -> dict[str, str]:
     """Name each file of a book, and what was filled in."""
     inputs = {
         "Book": source,
         "Joined": ", ".join(map(str, options.join)),
         "Schedules": ", ".join(map(str, options.schedules)),
         "Filled in": ", ".join(f"{name}={value}" for name, value in options.set.items()),
-        "Grouped by": group_by or "",
+        "Grouped by": " / ".join(map(str, group_columns(group_by))),
     }
     return {label: text for label, text in inputs.items() if text}
 
 
 def label_columns(
-    keys: list[tuple[str, ...]], group_by: str | None, taken: Any = ()
+    keys: list[tuple[Any, ...]], group_by: Grouping, taken: Any = ()
 ) -> dict[str, np.ndarray]:
     """Return the leading columns of a table by ``(currency,)`` or ``(currency, group)``."""
     columns = {}
     if any(each[0] for each in keys):
         columns["currency"] = np.array([each[0] for each in keys], object)
-    if group_by is not None:
-        name = f"input_{group_by}" if group_by in taken or group_by in columns else group_by
-        columns[name] = np.array([each[1] for each in keys], object)
+    for level, heading in enumerate(group_columns(group_by)):
+        name = f"input_{heading}" if heading in taken or heading in columns else heading
+        columns[name] = np.array([each[1][level] for each in keys], object)
     return columns
 
 
-def totals_columns(ledger: Ledger, group_by: str | None) -> dict[str, np.ndarray]:
+def totals_columns(ledger: Ledger, group_by: Grouping) -> dict[str, np.ndarray]:
     """Return a table with a row for each currency, or for each group within one."""
     by_currency = {(code,): totals for code, totals in ledger.by_currency().items()}
-    by_label: dict[Any, Any] = by_currency if group_by is None else ledger.by_group()
+    by_label: dict[Any, Any] = ledger.by_group() if group_columns(group_by) else by_currency
     rows = [totals.as_dict() for totals in by_label.values()]
     figures = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     return label_columns([*by_label], group_by, figures) | figures

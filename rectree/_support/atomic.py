@@ -92,13 +92,15 @@ def replacing(path: _Name) -> Iterator[Path]:
         waiting = _waiting.get()
         assert waiting is not None
         waiting.append(_Replacement(path, target, draft))
-        # Only its owner can read the draft, until it is given the earlier file's permissions.
-        draft.touch(0o600 if target.exists() else 0o666, exist_ok=False)
+        usual_mode = _mode_of_a_new_file(draft)
+        draft.touch(0o600, exist_ok=False)  # only its owner can read it until it is whole
         yield draft
         with draft.open("rb+") as written:
             os.fsync(written.fileno())
         if target.exists():
             _copy_permissions(target, draft)
+        elif stat.S_IMODE(draft.stat().st_mode) != usual_mode:  # some file systems have one mode
+            draft.chmod(usual_mode)
 
 
 def parts_folder(draft: Path) -> Path:
@@ -126,6 +128,14 @@ def _new_draft(target: Path) -> Path:
     draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
     _open_drafts.add(draft)
     return draft
+
+
+def _mode_of_a_new_file(unused: Path) -> int:
+    """Try it, since the umask can be read only by changing it for every thread."""
+    unused.touch(0o666, exist_ok=False)
+    mode = stat.S_IMODE(unused.stat().st_mode)
+    unused.unlink()
+    return mode
 
 
 def _copy_permissions(earlier: Path, draft: Path) -> None:

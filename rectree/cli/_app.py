@@ -53,7 +53,9 @@ def run(arguments: Sequence[str]) -> int:
     except InputError as error:
         say(f"Error: {error}", style="red")
     except MemoryError:
-        say("Error: out of memory. Try a looser --tolerance, or fewer --threads", style="red")
+        is_by_period = "cashflows" in arguments[:1]
+        first = "a longer --every, a coarser --group-by" if is_by_period else "a looser --tolerance"
+        say(f"Error: out of memory. Try {first}, or fewer --threads", style="red")
     except OSError as error:
         say(f"Error: {error}", style="red")
         if error.filename is None:  # standard output failed, and would again at exit

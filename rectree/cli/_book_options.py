@@ -2,11 +2,12 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from rectree._support.errors import InputError
+from rectree.cli._config import Rivals
 from rectree.cli._options import pair, panel_option
 from rectree.io import BookBatch, BookOptions, BookReader, DateOrder, DecimalMark, RateUnit
 
@@ -52,6 +53,12 @@ class BookInput:
     encoding: Annotated[
         str | None, _book_option("A code page such as cp1251, if not UTF-8 or UTF-16.", "NAME")
     ] = None
+
+    @staticmethod
+    def rivals(values: dict[str, Any]) -> Rivals:
+        if "parameters" in values:  # the example of `splines` is a model, which prices any book
+            return {}
+        return {"example": ("book", "schedules", "join", "map", "keep"), "book": ("example",)}
 
     def paths(self) -> list[str]:
         return [self.book, *(self.schedules or ()), *(self.join or ())] if self.book else []

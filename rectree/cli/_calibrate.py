@@ -56,10 +56,11 @@ def calibrate(
         float | None, Option(help="A decimal: lognormal rates may fall to minus this.")
     ] = None,
     fit_mean_reversion: Annotated[
-        bool, Option("--fit-mean-reversion", help="Fit the mean reversion too.")
+        bool,
+        Option("--fit-mean-reversion/--no-fit-mean-reversion", help="Fit the mean reversion too."),
     ] = False,
     piecewise: Annotated[
-        bool, Option("--piecewise", help="Let the volatility change at each expiry.")
+        bool, Option("--piecewise/--no-piecewise", help="Let the volatility change at each expiry.")
     ] = False,
     volatility_times: Annotated[
         str | None, Option(metavar="TENORS", help="Let it change only then, as in 2Y,5Y.")

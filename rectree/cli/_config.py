@@ -2,6 +2,7 @@
 
 import datetime
 import difflib
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,7 +13,10 @@ from rectree._support.errors import InputError
 from rectree.cli._terminal import say
 from rectree.io import listed, quoted
 
+Rivals = dict[str, tuple[str, ...]]  # for an option, those that cannot be given with it
+
 _PAIRS = ("HEADING=COLUMN", "COLUMN=VALUE")
+_SINGLE_QUOTES = r"Put a name that has backslashes in single quotes, as in 'data\new\book.csv'"
 
 
 def _load(context: typer.Context, path: str | None) -> str | None:
@@ -44,6 +48,19 @@ def with_configured_pairs(context: typer.Context, values: dict[str, Any]) -> dic
     }
 
 
+def without_overruled(
+    context: typer.Context, values: dict[str, Any], rivals: Rivals
+) -> dict[str, Any]:
+    """Drop the file's options that cannot be given with one of the command line's."""
+    sources = {name: getattr(context.get_parameter_source(name), "name", "") for name in values}
+    typed = [name for name in rivals if sources.get(name) == "COMMANDLINE" and values[name]]
+    overruled = {name for each in typed for name in rivals[each] if values.get(name) is not None}
+    names = sorted(name for name in overruled if sources[name] == "DEFAULT_MAP")
+    if names:
+        say(f"Note: left out {listed(names)} of --config, since the command line overrules that")
+    return values | dict.fromkeys(names)
+
+
 def _parsed(path: str) -> dict[str, Any]:
     try:
         content = Path(path).read_bytes()
@@ -52,7 +69,8 @@ def _parsed(path: str) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
     except (UnicodeError, tomllib.TOMLDecodeError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        advice = f". {_SINGLE_QUOTES}" if b"\\" in content else ""
+        raise InputError(f"{path} is not valid TOML: {error}{advice}") from None
 
 
 def _defaults(
@@ -96,6 +114,10 @@ def _as_typed(place: str, parameter: Any, value: Any) -> Any:
     if isinstance(value, dict) and parameter.multiple:
         return [f"{key}={_text(place, item)}" for key, item in value.items()]
     texts = [_text(place, item) for item in (value if isinstance(value, list) else [value])]
+    # A heading may hold a line break. In anything else it began as a backslash and a letter.
+    if "HEADING" not in (parameter.metavar or "") and parameter.metavar not in _PAIRS:
+        for text in (text for text in texts if re.search(r"[\b\t\n\f\r]", text.rstrip("\n"))):
+            raise InputError(f"{place}: {quoted(text)} has a control character. {_SINGLE_QUOTES}")
     return texts if parameter.multiple else ",".join(texts)
 
 

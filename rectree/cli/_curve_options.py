@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from rectree._support import findings
 from rectree._support.errors import InputError, finding_in
+from rectree.cli._config import Rivals
 from rectree.cli._options import pair, panel_option
 from rectree.cli._terminal import say
 from rectree.io import (
@@ -20,7 +21,7 @@ from rectree.io import (
     read_curve,
     split_sheet,
 )
-from rectree.market import Curve
+from rectree.market import Curve, as_valuation_date
 from rectree.pricing import Market, Models, describe_each
 
 Read = TypeVar("Read")
@@ -66,6 +67,13 @@ class CurveForm:
             "SOFR|ESTR|SONIA",
         ),
     ] = None
+
+    @staticmethod
+    def rivals(values: dict[str, Any]) -> Rivals:
+        is_of_every_curve = "=" not in (values["swap_convention"] or "")
+        if is_of_every_curve and values["curve_kind"] != "swap":
+            return {"swap_convention": ("curve_kind",), "curve_kind": ("swap_convention",)}
+        return {}
 
     def apply(self, read: Callable[..., Read], *arguments: Any) -> Read:
         """Call `read_curve` or `read_history` with these options."""
@@ -184,6 +192,7 @@ def _describe_one(path: str, curve: Curve) -> str:
 
 def valuation_date(text: str | None) -> datetime.date | None:
     try:
-        return None if text is None else datetime.date.fromisoformat(text.strip())
+        date = None if text is None else datetime.date.fromisoformat(text.strip())
     except ValueError:
         raise InputError(f"--date: {quoted(text)} is not a date. Write it as YYYY-MM-DD") from None
+    return date and as_valuation_date(date)

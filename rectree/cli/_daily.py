@@ -3,8 +3,9 @@
 import dataclasses
 import datetime
 import os
+import re
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import polars as pl
 import typer
@@ -12,17 +13,18 @@ from typer import Option
 
 from rectree._runs.files import Problems, check_outputs
 from rectree._runs.job import Job
-from rectree._runs.positions import describe_book
+from rectree._runs.positions import Grouping, describe_book
 from rectree._support.errors import InputError
 from rectree.cli._book_options import BookInput
+from rectree.cli._config import Rivals
 from rectree.cli._curve_options import CurveInput, named_files, valuation_date
 from rectree.cli._delivery import Out, ReportPath, conclude, deliver, emit, say_problems
 from rectree.cli._model_options import ModelChoice
 from rectree.cli._options import grouped, panel_option
 from rectree.cli._pricing_options import GroupBy, Scheduler, TotalsOnly, ValuationChoice, cluster
-from rectree.cli._terminal import progress_bar, say, say_table
+from rectree.cli._terminal import progress_bar, say, say_table, show_table
 from rectree.io import History, Report, quoted, read_history, recording_notes, write_table
-from rectree.pricing import Settings
+from rectree.pricing import Models, Settings
 from rectree.risk import (
     Positions,
     Window,
@@ -58,6 +60,10 @@ class MoveChoice:
         str | None, panel_option("Moves", "Take none after this. Default: --date.", "YYYY-MM-DD")
     ] = None
 
+    @staticmethod
+    def rivals(values: dict[str, Any]) -> Rivals:
+        return {"days": ("window_start",), "window_start": ("days",)}
+
 
 @grouped
 def var(
@@ -83,7 +89,7 @@ def var(
 
     The output is each move's profit and loss, dated by its end.
     """
-    if subtotals and group_by is None:
+    if subtotals and not group_by:
         raise InputError("--subtotals needs --group-by")
     files = _checked([out, positions, totals, subtotals], report, book, curve, model)
     window = Window(**dataclasses.asdict(moves))
@@ -167,14 +173,23 @@ class Earlier:
             say("Note: --join serves both books. For prices of the earlier date, give --from-join")
         return dataclasses.replace(book, book=self.old_book, join=self.from_join or book.join)
 
-    def model_like(self, model: ModelChoice) -> ModelChoice:
-        if self.from_model:
-            model = ModelChoice(self.from_model)
-        return dataclasses.replace(
-            model,
-            volatility=self.from_volatility or model.volatility,
-            swaptions=self.from_swaptions or model.swaptions,
-        )
+    def models_like(self, model: ModelChoice) -> list[Models]:
+        """Build the earlier date's model if it differs, and then the later one's."""
+        own = ModelChoice(self.from_model) if self.from_model else model
+        volatility, swaptions = self.from_volatility, self.from_swaptions
+        own = dataclasses.replace(own, volatility=volatility or own.volatility)
+        own = dataclasses.replace(own, swaptions=swaptions or own.swaptions)
+        if own == model:
+            return [model.build()]
+        model.make()  # so that a fault in the options that both share is not laid on ours
+        try:
+            first = own.build()
+        except InputError as error:
+            names = [n for n in ("model", "volatility", "swaptions") if vars(self)[f"from_{n}"]]
+            cause = re.sub(rf"--({'|'.join(names)})(?![\w-])", r"--from-\1", str(error))
+            options = " or ".join(f"--from-{name}" for name in names)
+            raise InputError(cause if cause != str(error) else f"{options}: {cause}") from None
+        return [first, model.build()]
 
     def day(self) -> datetime.date:
         try:
@@ -205,10 +220,7 @@ def explain(
     markets = [market_on(histories, each) for each in (first_day, day)]
     say(f"Dates: from {first_day} to {day}")
     say(f"Curve: {curve.describe(markets[1])}")
-    old_choice = earlier.model_like(model)
-    models = [
-        choice.build() for choice in ([model] if old_choice == model else [old_choice, model])
-    ]
+    models = earlier.models_like(model)
     rolled, work = market_on(histories, day, first_day), _PRICINGS_TO_EXPLAIN * len(old.book)
     with cluster(scheduler) as client, progress_bar(work) as advance:
         jobs = (
@@ -244,8 +256,12 @@ def cashflows(
     held = _read(book, group_by).held(book.path())
     job = Job(curve.read(model.make), model.build(), Settings(**dataclasses.asdict(valuation)))
     with cluster(scheduler) as client, progress_bar(len(held.book)) as advance:
-        found = cash_flows_of(held, dataclasses.replace(job, client=client), every, advance)
-    emit(found.periods if found.groups is None else found.groups, out, is_money=True)
+        found, groups = cash_flows_of(held, dataclasses.replace(job, client=client), every, advance)
+    if not held.group_by:
+        emit(found.periods, out, is_money=True)
+    elif (shown := deliver(groups, out)) is not None:
+        periods = found.periods.height // len(held.currencies)
+        show_table(shown, periods * len(held.labels), is_money=True)
     if positions:
         write_table(found.positions, positions)
     say("Expected payments are weighted by risk-neutral probabilities, at each bond's OAS.")
@@ -266,7 +282,7 @@ def _checked(
     return [*tables, report]
 
 
-def _read(book: BookInput, group_by: str | None) -> Positions:
+def _read(book: BookInput, group_by: Grouping) -> Positions:
     return Positions.of(book.read(), book.path(), group_by)
 
 

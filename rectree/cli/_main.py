@@ -25,7 +25,11 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(AttributeError):
             stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    from rectree.cli._app import run
+    try:
+        from rectree.cli._app import run
+    except ImportError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
 
     status = run(sys.argv[1:])
     gc.freeze()  # spares a last collection of all that was imported

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 from rectree._support.errors import InputError, as_number
+from rectree.cli._config import Rivals
 from rectree.cli._curve_options import Files, named_files
 from rectree.cli._options import field_names, panel_option
 from rectree.cli._terminal import say
@@ -22,11 +23,12 @@ from rectree.models import (
     ShortRateModel,
     load_model,
 )
-from rectree.pricing import Models, describe_each
+from rectree.pricing import LOOKS_NORMAL, Models, describe_each, looks_normal
 
 _MODELS: dict[str, Any] = {
     kind.name: kind for kind in (HullWhite, BlackKarasinski, BlackDermanToy, G2)
 }
+_PARAMETERS = ("mean_reversion", "volatility", "volatility_times", "shift", "correlation")
 _model_option = functools.partial(panel_option, "Model")
 _quote_option = functools.partial(panel_option, "Swaptions")
 
@@ -133,6 +135,17 @@ class ModelChoice(QuoteForm):
         ),
     ] = None
 
+    @staticmethod
+    def rivals(values: dict[str, Any]) -> Rivals:
+        kind = model_class(values["model"])
+        taken = field_names(kind) if kind else []
+        unfit = [name for name in _PARAMETERS if name not in taken]
+        return {
+            "model": (*unfit, *["swaptions"] * (kind not in (HullWhite, None))),
+            "swaptions": ("volatility", "volatility_times"),
+            "volatility": ("swaptions",),
+        }
+
     def paths(self) -> list[str]:
         return [*([] if self._kind() else [self.model]), *self._matrices().values()]
 
@@ -171,6 +184,8 @@ class ModelChoice(QuoteForm):
         """Make it, and say which parameters are only defaults."""
         model = self.make()
         say(f"Model: {self.describe(model)}")
+        if self.volatility and looks_normal(model, max(self._given()["volatility"])):
+            say(f"Warning: the volatility {LOOKS_NORMAL.format(self.volatility)}", style="yellow")
         return model
 
     def _on_swaptions(self) -> Models:

@@ -10,7 +10,7 @@ from typer import Context, Exit, Option
 
 from rectree._support.atomic import all_or_nothing
 from rectree._support.errors import InputError
-from rectree.cli._config import Config, with_configured_pairs
+from rectree.cli._config import Config, with_configured_pairs, without_overruled
 from rectree.cli._terminal import closing_words
 from rectree.io import check_distinct, quoted, split_sheet
 from rectree.pricing import DEFAULT_TOLERANCE
@@ -27,7 +27,8 @@ def panel_option(panel: str, text: str, metavar: str | None = None) -> Any:
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Make a function a command, with ``--config`` and with outputs that are all or nothing.
 
-    Each dataclass among its parameters is spread into one option for each field.
+    Each dataclass among its parameters is spread into one option for each field. Its
+    ``rivals`` are the options of a config file that give way to one on the command line.
     """
     own = inspect.signature(command).parameters
     groups = {
@@ -45,6 +46,8 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
 
     def with_groups(*, context: Context, config: Config = None, **values: Any) -> None:
         values = with_configured_pairs(context, values)
+        for group in (group for group in groups.values() if hasattr(group, "rivals")):
+            values = without_overruled(context, values, group.rivals(values))
         if getattr(context.get_parameter_source("tolerance"), "name", "") == "DEFAULT":
             values["tolerance"] = DEFAULT_TOLERANCE  # itself, which a model may replace
         gathered = {

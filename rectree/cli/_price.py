@@ -9,7 +9,7 @@ from typer import Option
 
 from rectree._runs.files import Run, check_outputs, describe_terms
 from rectree._runs.job import Job
-from rectree._runs.positions import describe_book, totals_columns
+from rectree._runs.positions import Grouping, describe_book, totals_columns
 from rectree._support.errors import InputError
 from rectree.cli._book_options import BookInput
 from rectree.cli._curve_options import CurveInput
@@ -18,7 +18,7 @@ from rectree.cli._model_options import ModelChoice
 from rectree.cli._options import grouped
 from rectree.cli._pricing_options import GroupBy, PricingChoice, Scheduler, TotalsOnly, cluster
 from rectree.cli._terminal import progress_bar, say, say_figures, say_table, show_table
-from rectree.io import Report, read_scenarios, recording_notes, results_frame
+from rectree.io import Report, note_other_currencies, read_scenarios, recording_notes, results_frame
 from rectree.pricing import NO_MEANS, Ledger, Settings
 
 _EXAMPLE = Path(__file__).parent / "_example"
@@ -81,6 +81,8 @@ def price(
         say_problems(run.problems, "" if totals_only else "See the {} column.")
     say(f"Terms: {'. '.join(describe_terms(summary.terms))}.")
     _say_totals(run.ledger, group_by)
+    if scenarios:
+        note_other_currencies(scenarios, run.ledger.by_currency())
     priced = summary.bonds - summary.failed
     conclude(f"Priced {priced:,} of {summary.bonds:,} bonds.", summary.failed, [out, report])
 
@@ -93,7 +95,7 @@ def _with_example(book: BookInput, curve: CurveInput) -> tuple[BookInput, CurveI
     return book, dataclasses.replace(curve, curve=curve.curve or str(_EXAMPLE / "us-treasury.csv"))
 
 
-def _say_totals(ledger: Ledger, group_by: str | None) -> None:
+def _say_totals(ledger: Ledger, group_by: Grouping) -> None:
     by_currency = ledger.by_currency()
     for code, totals in by_currency.items():
         if "market_value" in totals.sums:
@@ -102,11 +104,15 @@ def _say_totals(ledger: Ledger, group_by: str | None) -> None:
             say_figures(totals.as_dict(), leaving=("bonds", "failed", *totals.hedged))
             if totals.hedged:
                 say(NO_MEANS)
-    if group_by is not None:
+    if group_by:
         subtotals = totals_columns(ledger, group_by)
         shown = [name for name in subtotals if not _LESSER_TOTALS.match(name)]
         shown.sort(key=lambda name: name.startswith("position_pnl_"))
         say("Subtotals, of which --totals-only writes every row and column:")
-        say_table(results_frame({name: subtotals[name] for name in shown[:_MOST_SUBTOTALS]}))
+        say_table(
+            results_frame(
+                {name: subtotals[name] for name in shown[: _MOST_SUBTOTALS + len(group_by) - 1]}
+            )
+        )
         if any(totals.hedged for totals in ledger.by_group().values()):
             say(f"In some groups: {NO_MEANS}")

@@ -13,10 +13,18 @@ MakeWhole = Annotated[
     Option(help="ignore drops make-whole calls, and keeps the rest of each schedule."),
 ]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Price on this Dask cluster.")]
-GroupBy = Annotated[str | None, Option(metavar="COLUMN", help="Give subtotals by this column.")]
+GroupBy = Annotated[
+    list[str] | None,
+    Option(
+        metavar="COLUMN", help="Give subtotals by this column. Repeat it for groups within groups."
+    ),
+]
 TotalsOnly = Annotated[
     bool,
-    Option("--totals-only", help="Write a row for each currency and group, not for each bond."),
+    Option(
+        "--totals-only/--no-totals-only",
+        help="Write a row for each currency and group, not for each bond.",
+    ),
 ]
 
 
@@ -40,7 +48,8 @@ class ValuationChoice:
 @dataclass(frozen=True)
 class PricingChoice(ValuationChoice):
     risk: Annotated[
-        bool, Option("--risk", help="Add durations, convexity, vega, key rates and yields.")
+        bool,
+        Option("--risk/--no-risk", help="Add durations, convexity, vega, key rates and yields."),
     ] = False
     risk_shift: Annotated[
         Literal["zero", "par"],

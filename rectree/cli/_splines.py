@@ -10,6 +10,7 @@ from typer import Option
 from rectree._support.atomic import check_writable
 from rectree._support.errors import InputError
 from rectree.cli._book_options import BookInput
+from rectree.cli._config import Rivals
 from rectree.cli._curve_options import CurveForm, valuation_date
 from rectree.cli._delivery import Out, emit, finish
 from rectree.cli._options import grouped
@@ -49,6 +50,14 @@ class HistoryInput(CurveForm):
     parameters: Annotated[
         str | None, _option("A file from --save-parameters, in place of --history.", "FILE")
     ] = None
+
+    @staticmethod
+    def rivals(values: dict[str, Any]) -> Rivals:
+        return {
+            "example": ("history", "parameters"),
+            "history": ("example", "parameters"),
+            "parameters": ("example", "history"),
+        }
 
     def paths(self) -> list[str]:
         return [path for path in (self.history, self.parameters) if path]

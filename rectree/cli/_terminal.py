@@ -1,8 +1,10 @@
 """Messages, progress and tables on a terminal. Users' text is shown, and never obeyed."""
 
 import contextlib
+import itertools
 import logging
 import math
+import os
 import re
 import sys
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -59,13 +61,17 @@ def say_figures(figures: Mapping[str, float], leaving: Collection[str] = ()) -> 
 
 def say_table(frame: pl.DataFrame, *, is_money: bool = False) -> None:
     """Write the start of a small table on standard error, beside a command's own output."""
-    columns = []
+    columns = {}
     for cells in frame.head(_MOST_LINES_SAID):
         texts = [cells.name, *(_cell(cells.name, value, is_money) for value in cells)]
         align, width = str.rjust if cells.dtype.is_numeric() else str.ljust, max(map(len, texts))
-        columns.append([align(text, width) for text in texts])
-    for row in zip(*columns, strict=True):
-        say(f"  {'  '.join(row)}".rstrip())
+        columns[printable(cells.name)] = [align(text, width) for text in texts]
+    widths = {name: cell_len(texts[0]) + 2 for name, texts in columns.items()}
+    has_edge = sys.stderr.isatty() or "COLUMNS" in os.environ  # a log's lines may be of any length
+    room = Console(stderr=True).width if has_edge else sum(widths.values())
+    for names in _groups(widths, _labels(frame), room):
+        for row in zip(*map(columns.__getitem__, names), strict=True):
+            say(f"  {'  '.join(row)}".rstrip())
     if frame.height > _MOST_LINES_SAID:
         say(f"  and {frame.height - _MOST_LINES_SAID:,} more")
 
@@ -137,8 +143,8 @@ def show_table(frame: pl.DataFrame, row_count: int, *, is_money: bool = False) -
         name: max(map(cell_len, [*name.split("_"), *texts])) + 2
         for name, (texts, _) in columns.items()
     }
-    repeated = [name for name in columns if name in ("id", "method")] or list(columns)[:1]
-    for names in _groups(widths, repeated, console.width):
+    repeated = [name for name in columns if name in ("id", "method")] or _labels(shown)
+    for names in _groups(widths, repeated, console.width + 2):
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for name in names:
             heading = Text(name.replace("_", "\n"))
@@ -165,10 +171,18 @@ def figure(name: str, value: float) -> str:
 
 
 def _cell(name: str, value: Any, is_money: bool) -> str:
+    if isinstance(value, float) and name == "tail_share":  # a large book's are all tiny
+        return f"{100 * value:z.3g}%" if abs(value) < 0.1 else f"{value:.1%}"
     if isinstance(value, float):
         return f"{value:z,.2f}" if is_money else figure(name, value)
     text = "" if value is None else printable(str(value))
     return text if len(text) <= _WIDEST_CELL else text[: _WIDEST_CELL - 3] + "..."
+
+
+def _labels(frame: pl.DataFrame) -> list[str]:
+    """Return the columns that tell the rows apart: the text ones at the left, or else the first."""
+    texts = itertools.takewhile(lambda name: frame.schema[name] == pl.String, frame.columns)
+    return [printable(name) for name in texts if name not in _MESSAGE_COLUMNS] or frame.columns[:1]
 
 
 def _groups(widths: dict[str, int], repeated: Sequence[str], room: int) -> list[list[str]]:
@@ -178,7 +192,7 @@ def _groups(widths: dict[str, int], repeated: Sequence[str], room: int) -> list[
             continue
         if (
             len(groups[-1]) > len(repeated)
-            and sum(map(widths.__getitem__, [*groups[-1], name])) > room + 2
+            and sum(map(widths.__getitem__, [*groups[-1], name])) > room
         ):
             groups.append(list(repeated))
         groups[-1].append(name)
@@ -201,7 +215,8 @@ class _NoteHandler(logging.Handler):
         self._said.add(message)
         if is_of_a_row and len(self._said) > self._MOST_NOTES:
             message += ", as may be more rows below"
-        say(f"Note: {message}")
+        is_warning = getattr(record, "is_warning", False)
+        say(f"{'Warning' if is_warning else 'Note'}: {message}", style="yellow" * is_warning)
 
 
 class _CompileListener(event.Listener):

@@ -17,6 +17,7 @@ from rectree.io._market import (
 from rectree.io._books import BookBatch, BookOptions, BookReader, Fit, Standing, is_bid
 from rectree.io._cells import Rows, Table, as_text, key, spelled
 from rectree.io._formats import PathLike, split_sheet
+from rectree.io._irrbb import note_other_currencies
 from rectree.io._market import date_serving
 from rectree.io._output import (
     Report,

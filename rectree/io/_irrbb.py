@@ -2,12 +2,13 @@
 
 import os
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
 from rectree._support.errors import InputError
 from rectree.io._formats import PathLike
-from rectree.io._reading import note, quoted
+from rectree.io._reading import listed, note, quoted
 from rectree.pricing import Scenario
 
 # Parallel, short and long sizes, as recalibrated in July 2024 (BCBS d578) for use from 2026.
@@ -27,12 +28,23 @@ _YEARS = np.concatenate(
 )
 
 
+def note_other_currencies(name: PathLike, currencies: Iterable[str]) -> None:
+    """Warn if one currency's shocks were applied to the bonds of others."""
+    asked = _asked(name)
+    if asked in _SIZES_BP and (others := [code for code in currencies if code not in ("", asked)]):
+        cause = f"these shocks are sized for {asked}, but also moved the bonds in {listed(others)}"
+        note(str(name), f"{cause}. Price each currency with its own", is_warning=True)
+
+
+def _asked(name: PathLike) -> str | None:
+    found = re.fullmatch(r"irrbb(?::(.*))?", str(name), re.IGNORECASE)
+    return (found[1] or "").strip().upper() if found and not os.path.exists(name) else None
+
+
 def irrbb_scenarios(name: PathLike) -> tuple[Scenario, ...] | None:
     """Return the shocks of ``irrbb:USD`` or ``irrbb:200/300/150``, and None for a file's name."""
-    found = re.fullmatch(r"irrbb(?::(.*))?", str(name), re.IGNORECASE)
-    if not found or os.path.exists(name):
+    if (asked := _asked(name)) is None:
         return None
-    asked = (found[1] or "").strip().upper()
     if asked in _SIZES_BP:
         parallel_bp, short_bp, long_bp = _SIZES_BP[asked]
     elif re.fullmatch(r"\d+/\d+/\d+", asked):

@@ -1,6 +1,6 @@
 """What a user can tell the readers, and how the readers tell the user what they inferred."""
 
-import codecs
+import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, get_args
@@ -74,9 +74,8 @@ class ReadOptions:
         if isinstance(self.keep, str):
             object.__setattr__(self, "keep", (self.keep,))
         try:
-            codecs.lookup(self.encoding or "utf-8")
-            b"".decode(self.encoding or "utf-8")
-        except LookupError:
+            io.TextIOWrapper(io.BytesIO(), self.encoding or "utf-8")  # hex is a codec, not of text
+        except (LookupError, ValueError):
             raise InputError(
                 f"encoding: {self.encoding!r} is unknown. Try utf-8, cp1252 or cp932"
             ) from None

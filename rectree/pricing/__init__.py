@@ -29,5 +29,5 @@ from rectree.pricing._totals import (
     rows_by_label,
 )
 from rectree.pricing._valuations import BP
-from rectree.pricing._warnings import note_inputs
+from rectree.pricing._warnings import LOOKS_NORMAL, looks_normal, note_inputs
 from rectree.pricing._yields import street_figures

@@ -23,7 +23,12 @@ from rectree.pricing._analytics import RISK_COLUMNS, model_prices, risk_columns,
 from rectree.pricing._settings import COMPOUNDINGS_A_YEAR, Settings
 from rectree.pricing._solve import Batch, Solution, SpreadQuotes, solutions
 from rectree.pricing._terms import solver_hooks as terms
-from rectree.pricing._warnings import note_inputs, note_quote_units, note_vague_spreads
+from rectree.pricing._warnings import (
+    note_inputs,
+    note_quote_units,
+    note_vague_spreads,
+    note_volatility_units,
+)
 from rectree.pricing._yields import WORKOUT_COLUMNS, YIELD_COLUMNS, market_prices, yield_columns
 
 Columns = dict[str, np.ndarray]
@@ -163,6 +168,8 @@ def _solve(
             findings.fail(
                 row, Code.NOT_MODELLED.on("model_volatility", "is not taken here. Leave it empty")
             )
+    elif "model_volatility" in book:
+        note_volatility_units(book, batch.model, findings)
     for row, warnings in batch.volatilities.findings.warnings.items():
         for warning in warnings:
             findings.warn(row, warning)

@@ -11,6 +11,8 @@ import numpy as np
 from rectree._support.arrays import Ints
 from rectree._support.findings import Code, Findings
 
+Group = tuple[str, ...]  # its name at each level of grouping
+
 _AVERAGED = (
     "oas_bp",
     "effective_duration",
@@ -94,7 +96,7 @@ class Ledger:
 
     def __init__(self, summed: Sequence[str] = ()) -> None:
         self._summed = summed
-        self._totals: dict[tuple[str, str | None], Totals] = defaultdict(Totals)
+        self._totals: dict[tuple[str, Group | None], Totals] = defaultdict(Totals)
 
     def add(
         self,
@@ -113,17 +115,17 @@ class Ledger:
     def by_currency(self) -> dict[str, Totals]:
         return {code: each for (code, group), each in self._settled().items() if group is None}
 
-    def by_group(self) -> dict[tuple[str, str], Totals]:
+    def by_group(self) -> dict[tuple[str, Group], Totals]:
         """Return the subtotals by currency and group, or none if no groups were given."""
         settled = self._settled().items()
         return {(code, group): each for (code, group), each in settled if group is not None}
 
-    def _settled(self) -> dict[tuple[str, str | None], Totals]:
+    def _settled(self) -> dict[tuple[str, Group | None], Totals]:
         only = _only_currency(code for code, _ in self._totals)
-        settled: dict[tuple[str, str | None], Totals] = defaultdict(Totals)
+        settled: dict[tuple[str, Group | None], Totals] = defaultdict(Totals)
         for (code, group), totals in self._totals.items():
             settled[code or only, group] += totals
-        return dict(sorted(settled.items(), key=lambda item: (item[0][0], item[0][1] or "")))
+        return dict(sorted(settled.items(), key=lambda item: (item[0][0], item[0][1] or ())))
 
 
 def for_totals(columns: Mapping[str, np.ndarray], findings: Findings) -> Mapping[str, np.ndarray]:

@@ -1,6 +1,7 @@
 """Warnings about rows that can be priced, but whose inputs or OAS deserve a second look."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -8,12 +9,15 @@ from rectree._support.arrays import Floats, Ints
 from rectree._support.findings import Code, Finding, Findings
 from rectree.bonds import Book, ResolvedBook, clean_prices, note_doubts, vouches_for_units
 from rectree.market import DAYS_PER_YEAR, Curve
+from rectree.models import BlackDermanToy, BlackKarasinski, ShortRateModel
 from rectree.pricing._curve_ends import note_curves
 from rectree.pricing._solve import Batch, Solution, SpreadQuotes, second_spreads
 from rectree.pricing._terms import solver_hooks as terms
 from rectree.pricing._valuations import BP
 
 VAGUE_OAS = "the price says little about it"
+LOOKS_NORMAL = "{} looks to be a normal one. A lognormal model takes a share of the rate, as 0.2"
+_LEAST_USUAL_LOGNORMAL = 0.03
 _WRONG_UNIT = "{:.10g} looks to be in the wrong unit"
 
 _CENT = 0.01
@@ -40,6 +44,19 @@ def note_inputs(book: Book, resolved: ResolvedBook, curve: Curve, findings: Find
     """Warn of doubtful terms, and of bonds for which the curve is too short."""
     note_doubts(book, resolved, curve.date, findings)
     note_curves(book, resolved, curve, findings)
+
+
+def looks_normal(model: Any, volatility: Any) -> Any:
+    """Flag the volatilities of a lognormal model that have the size of a normal one's."""
+    is_lognormal = isinstance(model, BlackKarasinski | BlackDermanToy)
+    return is_lognormal & (volatility > 0.0) & (volatility < _LEAST_USUAL_LOGNORMAL)
+
+
+def note_volatility_units(book: Book, model: ShortRateModel, findings: Findings) -> None:
+    for row in np.flatnonzero(looks_normal(model, book.model_volatility)).tolist():
+        if not vouches_for_units(book, row):
+            given = book.model_volatility[row]
+            findings.warn(row, Code.UNIT.on("model_volatility", LOOKS_NORMAL, given))
 
 
 def note_quote_units(book: Book, batch: Batch, bonds: Ints, findings: Findings) -> set[int]:

@@ -10,6 +10,7 @@ import polars as pl
 
 from rectree._runs.api import is_frame
 from rectree._runs.job import Job
+from rectree._runs.positions import Grouping
 from rectree._support.errors import InputError, UnknownKeywordError
 from rectree.io import BookOptions, History, PathLike, as_text, read_history
 from rectree.market import Curve, DateLike, as_date
@@ -32,15 +33,16 @@ def revalue(
     model: ShortRateModel | None = None,
     *,
     scenarios: Iterable[Scenario],
-    group_by: str | None = None,
+    group_by: Grouping = None,
     client: Any = None,
     **options: Any,
 ) -> Revaluation:
     """Return a book's profit and loss under each scenario, without keeping each bond's.
 
     ``bonds`` is a file, or anything that `rectree.price` takes. The frames that come back are of
-    its kind, or else Polars'. ``group_by`` names a column, ``client`` is Dask's, and ``options``
-    are the settings of `rectree.price` and the options of `rectree.read_book`.
+    its kind, or else Polars'. ``group_by`` names a column, or lists several for groups within
+    groups. ``client`` is Dask's, and ``options`` are the settings of `rectree.price` and the
+    options of `rectree.read_book`.
     """
     job, reading = Job.checked(
         curve, model, client, options | {"scenarios": scenarios}, BookOptions
@@ -59,7 +61,7 @@ def value_at_risk(
     horizon: int = 1,
     window_start: DateLike | None = None,
     window_end: DateLike | None = None,
-    group_by: str | None = None,
+    group_by: Grouping = None,
     client: Any = None,
     **options: Any,
 ) -> ValueAtRisk:
@@ -98,7 +100,7 @@ def explain(
     from_date: DateLike,
     date: DateLike | None = None,
     from_model: Models | None = None,
-    group_by: str | None = None,
+    group_by: Grouping = None,
     client: Any = None,
     **options: Any,
 ) -> Explanation:
@@ -123,7 +125,7 @@ def cash_flows(
     model: ShortRateModel | None = None,
     *,
     every: str = "1Y",
-    group_by: str | None = None,
+    group_by: Grouping = None,
     client: Any = None,
     **options: Any,
 ) -> CashFlows:
@@ -133,7 +135,11 @@ def cash_flows(
     OAS. The other arguments are those of `revalue`.
     """
     job, reading = _job(curve, model, client, options)
-    return _like(bonds, cash_flows_of(_held(bonds, reading, group_by), job, every))
+    held = _held(bonds, reading, group_by)
+    found, groups = cash_flows_of(held, job, every)
+    return _like(
+        bonds, dataclasses.replace(found, groups=pl.concat(groups) if held.group_by else None)
+    )
 
 
 def _job(curve: Any, model: Any, client: Any, options: Mapping[str, Any]) -> tuple[Any, ...]:
@@ -142,7 +148,7 @@ def _job(curve: Any, model: Any, client: Any, options: Mapping[str, Any]) -> tup
     return Job.checked(curve, model, client, options, BookOptions)
 
 
-def _held(bonds: Any, reading: BookOptions, group_by: str | None) -> Positions:
+def _held(bonds: Any, reading: BookOptions, group_by: Grouping) -> Positions:
     return read_positions(bonds, reading, group_by).held("the book")
 
 

@@ -130,7 +130,7 @@ def explanation_of(
     by_bond = {"id": old.book.ids, "status": status, "face": old.book.face} | figures
     by_bond |= findings.texts(count)
     totals, sums = old.totals(by_bond, ("pnl_total", *_SUMMED))
-    groups = None if old.group_by is None else results_frame(old.leading_columns(1, sums) | sums)
+    groups = results_frame(old.leading_columns(1, sums) | sums) if old.group_by else None
     return Explanation(
         _listed(by_bond, old, new), results_frame(old.currency_column() | totals), groups
     )

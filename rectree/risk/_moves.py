@@ -125,7 +125,9 @@ def _steps(dates: np.ndarray, latest: int) -> tuple[str, Flags]:
     days = np.diff(dates).astype(np.int64)
     usual = int(np.quantile(days[-latest:], 0.5, method="lower"))
     if usual <= _LONGEST_DAILY_STEP_DAYS:
-        return "trading day", np.busday_count(dates[:-1] + 1, dates[1:]) > _MOST_HOLIDAYS
+        return "trading day", np.busday_count(
+            dates[:-1] + np.timedelta64(1, "D"), dates[1:]
+        ) > _MOST_HOLIDAYS
     name = "week" if usual == 7 else "month" if 28 <= usual <= 33 else f"{usual}-day step"
     return name, (days > _STEP_SLACK * usual) | (_STEP_SLACK * days < usual)
 

@@ -11,7 +11,7 @@ import numpy as np
 from rectree._runs.api import is_frame
 from rectree._runs.files import note_no_quotes
 from rectree._runs.frames import read_frame
-from rectree._runs.positions import groups_of, label_columns
+from rectree._runs.positions import Grouping, group_columns, groups_of, label_columns
 from rectree._support.arrays import Flags, Ints
 from rectree._support.errors import InputError
 from rectree._support.findings import Code, Findings
@@ -26,12 +26,12 @@ Columns = dict[str, np.ndarray]
 @dataclass(frozen=True)
 class Positions:
     batch: BookBatch
-    group_by: str | None
-    labels: list[tuple[str, str]]  # each currency and group that the book has, in order
+    group_by: list[str]
+    labels: list[tuple[str, Any]]  # each currency and group that the book has, in order
     owners: Ints  # by bond: its label
 
     @classmethod
-    def of(cls, batch: BookBatch, source: str, group_by: str | None = None) -> Self:
+    def of(cls, batch: BookBatch, source: str, group_by: Grouping = None) -> Self:
         book = batch.book
         if not len(book):
             raise InputError(f"{source} has no bonds")
@@ -45,7 +45,7 @@ class Positions:
         labels, owners = sorted(rows), np.zeros(len(book), np.int64)
         for owner, label in enumerate(labels):
             owners[rows[label]] = owner
-        return cls(batch, group_by, labels, owners)
+        return cls(batch, group_columns(group_by), labels, owners)
 
     def held(self, source: str) -> Self:
         """Count each bond as 100 of face, if the book gives none."""
@@ -79,10 +79,12 @@ class Positions:
 
     def totals(self, columns: Columns, summed: Sequence[str]) -> tuple[Columns, Columns]:
         """Add up the rows that have the first of ``summed``: by currency, and by label."""
-        ledger, codes_and_groups = Ledger(summed), np.array(self.labels, object)[self.owners]
+        ledger = Ledger(summed)
+        codes, groups = (np.fromiter(each, object) for each in zip(*self.labels, strict=True))
         ledger.add(
             {name: each for name, each in columns.items() if name in ("error", *summed)},
-            *codes_and_groups.T,
+            codes[self.owners],
+            groups[self.owners],
         )
         return _table(ledger.by_currency().values()), _table(ledger.by_group().values())
 
@@ -101,7 +103,7 @@ def _table(totals: Iterable[Totals]) -> Columns:
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
-def read_positions(bonds: Any, options: BookOptions, group_by: str | None = None) -> Positions:
+def read_positions(bonds: Any, options: BookOptions, group_by: Grouping = None) -> Positions:
     """Take a file, a frame, or whatever else `rectree.price` does."""
     if isinstance(bonds, str | os.PathLike):
         return Positions.of(_read_whole(bonds, options), os.fspath(bonds), group_by)

@@ -3,11 +3,14 @@
 import datetime
 import functools
 import math
+import re
 import threading
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
 from rectree._runs.job import Job, Progress
 from rectree._support.arrays import Floats, Ints
@@ -15,14 +18,13 @@ from rectree._support.errors import InputError
 from rectree._support.findings import Findings
 from rectree._support.limits import MAX_MATURITY_YEARS
 from rectree.bonds import Book
-from rectree.io import quoted, results_frame
+from rectree.io import note, quoted, results_frame
 from rectree.market import Curve, add_months, tenor_years
 from rectree.models import ShortRateModel
 from rectree.pricing import FLOW_COLUMNS, Periods, Settings, add_cash_flows, over_batches
 from rectree.risk._positions import Columns, Positions
-from rectree.risk._totals import by_currency
 
-_BATCH_BONDS = 1024
+_BATCH_BONDS, _PIECE_ROWS = 1024, 200_000
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,18 @@ class CashFlows:
     positions: Any
 
 
+class _Paid(NamedTuple):
+    """A batch's sums for each label and period that has any. Most months of one bond have none."""
+
+    labels: Ints
+    periods: Ints
+    amounts: Floats
+
+
 def cash_flows_of(
     positions: Positions, job: Job, every: str, progress: Progress | None = None
-) -> CashFlows:
+) -> tuple[CashFlows, Iterator[pl.DataFrame]]:
+    """Return the table of groups apart, in pieces, since it may have millions of rows."""
     book, date = positions.book, job.curve.date
     end_days = _end_days(date, every)
     done, findings = over_batches(
@@ -61,26 +72,36 @@ def cash_flows_of(
         by_row=[positions.owners],
         batch_bonds=_BATCH_BONDS,
     )
-    count = max((own.shape[1] for _, (_, own) in done), default=0)
-    sums = np.zeros((len(positions.labels), count, len(FLOW_COLUMNS)))
-    for _, (labels, own) in done:
-        sums[labels, : own.shape[1]] += own
-    ends = np.datetime64(date) + np.append(0, end_days[:count])
+    parts = [part for _, part in done]
+    count = max((int(part.periods.max(initial=-1)) + 1 for part in parts), default=0)
+    ends = np.datetime64(date) + np.append(0, end_days[:count]).astype("timedelta64[D]")
+    bounds = {"period_start": ends[:-1] + np.timedelta64(1, "D"), "period_end": ends[1:]}
 
-    def table(labels: Columns, flows: Floats) -> Any:
-        bounds = {"period_start": ends[:-1] + 1, "period_end": ends[1:]}
-        bounds = {name: np.tile(dates, len(flows)) for name, dates in bounds.items()}
-        amounts = flows.reshape(-1, len(FLOW_COLUMNS)).T + 0.0
-        return results_frame(labels | bounds | dict(zip(FLOW_COLUMNS, amounts, strict=True)))
+    def table(labels: Columns, places: Ints, size: int) -> pl.DataFrame:
+        """Add up each label's flows at its place among ``size``, or leave them out at -1."""
+        sums = np.zeros((size, count, len(FLOW_COLUMNS)))
+        for part in parts:
+            own = np.flatnonzero(places[part.labels] >= 0)
+            np.add.at(sums, (places[part.labels[own]], part.periods[own]), part.amounts[own])
+        columns = {name: texts.repeat(count) for name, texts in labels.items()}
+        columns |= {name: np.tile(dates, size) for name, dates in bounds.items()}
+        amounts = sums.reshape(-1, len(FLOW_COLUMNS)).T
+        return results_frame(columns | dict(zip(FLOW_COLUMNS, amounts, strict=True)))
 
-    by_group = positions.leading_columns(count, ("period_start", "period_end", *FLOW_COLUMNS))
+    def groups() -> Iterator[pl.DataFrame]:
+        names = positions.leading_columns(1, (*bounds, *FLOW_COLUMNS))
+        size, step = len(positions.labels), _PIECE_ROWS // max(count, 1)
+        for start in range(0, size, step):
+            some, places = np.arange(start, min(start + step, size)), np.full(size, -1)
+            places[some] = np.arange(len(some))
+            yield table({name: texts[some] for name, texts in names.items()}, places, len(some))
+
+    codes = positions.currencies
+    currencies = np.array([codes.index(code) for code, _ in positions.labels])
+    by_period = table(positions.currency_column(), currencies, len(codes))
     texts = positions.placed(findings, date).texts(len(book))
-    by_bond = {"id": book.ids, "face": book.face} | texts
-    return CashFlows(
-        table(positions.currency_column(count), by_currency(positions, sums)),
-        None if positions.group_by is None else table(by_group, sums),
-        results_frame(by_bond, positions.batch.carried),
-    )
+    by_bond = results_frame({"id": book.ids, "face": book.face} | texts, positions.batch.carried)
+    return CashFlows(by_period, None, by_bond), groups()
 
 
 def _project(
@@ -91,14 +112,13 @@ def _project(
     settings: Settings,
     cancelled: threading.Event,
     owners: Ints,
-) -> tuple[tuple[Ints, Floats], Findings]:
-    """Return the labels that a batch has, and their sums up to the last period that has any."""
+) -> tuple[_Paid, Findings]:
     labels, owners = np.unique(owners, return_inverse=True)
     sums = np.zeros((len(labels), len(end_days), len(FLOW_COLUMNS)))
     periods = Periods(end_days, owners, np.nan_to_num(book.face) / 100.0, sums)
     findings = add_cash_flows(periods, book, curve, model, settings, cancelled)
-    used = int(np.flatnonzero(sums.any(axis=(0, 2))).max(initial=-1)) + 1
-    return (labels, sums[:, :used].copy()), findings
+    payers, paid_in = np.nonzero(sums.any(axis=2))
+    return _Paid(labels[payers], paid_in, sums[payers, paid_in]), findings
 
 
 def _end_days(date: datetime.date, every: str) -> Ints:
@@ -109,6 +129,8 @@ def _end_days(date: datetime.date, every: str) -> Ints:
         months = 0.0
     if not 1 <= round(months) <= 12 * MAX_MATURITY_YEARS or abs(months - round(months)) > 1e-6:
         raise InputError(f"every: {quoted(every)} is no whole number of months. Give 1M, 3M or 1Y")
+    if re.fullmatch(r"[\d. ]+", str(every)):
+        note("every", f"{every} has no unit, so it is read as years. For months, give {every}M")
     count = math.ceil(12 * (MAX_MATURITY_YEARS + 1) / months)
     is_month_end = (date + datetime.timedelta(1)).day == 1
     ends = (

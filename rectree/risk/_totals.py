@@ -44,7 +44,7 @@ def revaluation_of(positions: Positions, job: Job, progress: Progress | None = N
     by_group = positions.leading_columns(len(names), ("scenario", "pnl"))
     return Revaluation(
         table(positions.currency_column(len(names)), by_currency(positions, pnl)),
-        None if positions.group_by is None else table(by_group, pnl),
+        table(by_group, pnl) if positions.group_by else None,
         results_frame(priced.columns(), positions.batch.carried),
     )
 

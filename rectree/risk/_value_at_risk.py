@@ -111,7 +111,7 @@ def value_at_risk_of(
         results_frame(by_move | positions.currency_column(len(moves.dates))),
         results_frame(worst_days),
         results_frame(by_bond, positions.batch.carried),
-        None if positions.group_by is None else results_frame(by_group),
+        results_frame(by_group) if positions.group_by else None,
         moves.description,
     )
     if report is not None:

@@ -109,3 +109,40 @@ def test_percent_must_be_stated(tmp_path):
 def test_a_bad_file_names_its_place_and_cause(text, message, tmp_path):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "expiry,5Y,10Y,remarks\n1Y,99,92,stale since 3 June\n5Y,90,85,",
+        "Source,Expiry,5Y,10Y\nbroker,1Y,99,92\nbroker,5Y,90,85",
+        "5Y,10Y,expiry\n99,92,1Y\n90,85,5Y",
+        "5Y,10Y,expiry,note\n99,92,1,a\n90,85,5,b",
+        "Normal vols\n5Y,10Y,\n99,92,1Y\n90,85,5Y",
+        "1Y,5Y,tenor\n99,90,5Y\n92,85,10Y",
+    ],
+)
+def test_a_matrix_may_have_remarks_and_its_labels_in_any_column(tmp_path, text):
+    plain = read(tmp_path, "expiry,5Y,10Y\n1Y,99,92\n5Y,90,85")
+    assert len(plain) == 4
+    assert set(read(tmp_path, text)) == set(plain)
+
+
+def test_quotes_under_a_misspelt_tenor_are_not_taken_for_remarks(tmp_path):
+    with pytest.raises(InputError, match="'1OY' is not a tenor"):
+        read(tmp_path, "expiry,5Y,1OY\n1Y,99,92\n5Y,90,85")
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "is_warned"),
+    [
+        ("expiry,5Y,10Y\n1Y,27,24", {}, True),
+        ("expiry,5Y,10Y\n1Y,27,24", {"kind": "normal"}, False),
+        ("Normal vols\nexpiry,5Y,10Y\n1Y,27,24", {}, False),
+        ("expiry,5Y,10Y\n1Y,99,92", {}, False),
+    ],
+)
+def test_unlabelled_quotes_of_the_size_of_blacks(tmp_path, caplog, text, options, is_warned):
+    caplog.set_level("INFO", "rectree.io")
+    read(tmp_path, text, **options)
+    assert any(record.is_warning for record in caplog.records) == is_warned

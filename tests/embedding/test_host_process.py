@@ -61,6 +61,10 @@ before = state()
 rectree.price(polars.read_csv(sys.argv[1]).head(5), curve)
 rectree.price_file(sys.argv[1], curve, out="out.csv", report="out.html")
 seen["changed by the edges"] = changed(before)
+from rectree import risk
+with event.install_recorder("numba:compiler_lock") as compiler:
+    risk.cash_flows(few, curve, every="3M")
+seen["compiler events"] += len(compiler.buffer)
 with open("seen.json", "w") as file:
     json.dump(seen, file)
 """

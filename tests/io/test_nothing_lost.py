@@ -124,9 +124,11 @@ def test_an_input_is_known_behind_a_standard_stream(tmp_path, stream, mode, call
 
 @posix
 @pytest.mark.parametrize("extension", ["csv", "parquet", "xlsx"])
-def test_a_draft_is_no_more_readable_than_the_file_it_replaces(tmp_path, extension):
+@pytest.mark.parametrize("is_new", [False, True])
+def test_a_draft_is_its_owners_alone(tmp_path, extension, is_new):
     path = saved(tmp_path, "earlier", f"out.{extension}")
-    path.chmod(0o640)
+    final_mode = path.stat().st_mode & 0o777 if is_new else 0o640
+    path.unlink() if is_new else path.chmod(final_mode)
     modes = []
 
     def frames():
@@ -137,7 +139,7 @@ def test_a_draft_is_no_more_readable_than_the_file_it_replaces(tmp_path, extensi
     write_table(frames(), path)
     assert len(modes) == (1 if extension == "csv" else 2)
     assert not any(mode & 0o077 for mode in modes)
-    assert path.stat().st_mode & 0o777 == 0o640
+    assert path.stat().st_mode & 0o777 == final_mode
 
 
 @posix

@@ -51,9 +51,8 @@ def upright(table: Table, options: ReadOptions, *, is_joined: bool = False) -> T
     body = ([spelled(cell) or "" for cell in row] for row in rows.cells.iter_rows())
     grid = [row for row in (*table.titles, table.headings, *body) if any(row[1:])]
     headings = [row[0].strip() for row in grid]
-    across, down = (
-        {column_meant(h, options) for h in way[1:]} for way in (table.headings, headings)
-    )
+    across = {column_meant(heading, options) for heading in table.headings[1:]}
+    down = {column_meant(heading, options) for heading in headings[1:]}
     holds_positions = is_joined and not any(across) and not down.isdisjoint((*QUOTES, "face"))
     if book_header_score(headings, options) < HAS_TERMS_SCORE and not holds_positions:
         return table

@@ -40,6 +40,10 @@ def kind_of(quotes: Quotes, options: ReadOptions) -> tuple[CurveKind, Flags]:
                 f"{source} is labelled as {KIND_NAMES[offered[0]]}, but --curve-kind says {stated}"
             )
         kinds = [stated if each == offered[0] else each for each in kinds]
+    is_of_bonds, every = "par" in offered or _names_bonds(quotes), np.ones(len(kinds), bool)
+    if stated == "swap" and is_of_bonds and not _calls_itself_swaps(quotes, every):
+        cause = "looks to hold the yields of bonds, but is read as swap rates, as was asked. "
+        note(source, cause + "For bonds, give no --swap-convention", is_warning=True)
     if len(offered) > 1 and not stated:
         first, second = KIND_NAMES[offered[0]], offered[1]
         note(source, f"read its {first}; --curve-kind {second} reads the others")
@@ -51,7 +55,7 @@ def kind_of(quotes: Quotes, options: ReadOptions) -> tuple[CurveKind, Flags]:
     if kind == "par" and _calls_itself_swaps(quotes, selected):
         if stated:
             note(source, "calls itself a swap curve, but is read as bonds, as --curve-kind says")
-        elif _BONDS.search(" ".join(words(_context(quotes)))):
+        elif _names_bonds(quotes):
             raise _kind_unknown(source)
         else:
             return "swap", selected
@@ -92,6 +96,10 @@ def _context(quotes: Quotes) -> str:
     return f"{quotes.description} {quotes.remarks} {quotes.table.source}"
 
 
+def _names_bonds(quotes: Quotes) -> bool:
+    return bool(_BONDS.search(" ".join(words(_context(quotes)))))
+
+
 def _calls_itself_swaps(quotes: Quotes, selected: Flags) -> bool:
     kinds = {series.kind for series, used in zip(quotes.series, selected, strict=True) if used}
     if quotes.is_grid and kinds == {"par"}:  # a publisher's codes are surer than any title
@@ -111,7 +119,7 @@ def _kind_described(quotes: Quotes) -> Kind:
     is_fitted = len({series.years for series in quotes.series}) > _MOST_TRADED_TENORS
     if not named and is_of_swaps(quotes.remarks):
         named = {"swap"}
-    if named == {"swap"} and (is_fitted or _BONDS.search(" ".join(words(_context(quotes))))):
+    if named == {"swap"} and (is_fitted or _names_bonds(quotes)):
         raise _kind_unknown(source)
     if len(named) == 1:
         return named.pop()

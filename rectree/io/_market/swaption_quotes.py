@@ -30,6 +30,7 @@ QuoteUnit = Literal["bp", "percent", "decimal"]
 QuoteKind = Literal["normal", "black"]
 
 _UNIT_BP = {"bp": 1.0, "percent": 100.0, "decimal": 1e4}
+_LEAST_USUAL_BP = 60.0  # most Black volatilities in percent are lower, and most normal ones higher
 _LOGNORMAL = re.compile(r"\b(?:black|log ?normal)")
 _NORMAL = re.compile(r"(?<!log )\b(?:normal|bachelier|bps?\b|basis point)")
 _AS_BLACK = Option("quote_kind", "black")
@@ -42,9 +43,11 @@ _ROLES = {
     "tenor": re.compile(r"\b(?:tenor|swap\b|swaptenor|length|term|tail|underlying)"),
     "maturity": re.compile(r"\bmaturity"),
 }
+_SIDES = ("expiry", "tenor", "maturity")
+_QUOTE = re.compile(r"\s*[-+]?[\d.,]+\s*(?:%|bps?)?\s*")
 _FORMS = (
     "Swaption quotes are a list with the columns expiry,tenor,volatility_bp, or a matrix with "
-    "expiries down its first column and swap tenors across"
+    "expiries down one column and swap tenors across"
 )
 
 
@@ -83,7 +86,8 @@ def read_swaption_quotes(
     if columns := _list_columns(table.headings, kind == "black"):
         entries, heading = _list_entries(table, rows, columns), columns["volatility"]
     else:
-        entries, heading = _matrix_entries(table, rows), 0
+        heading = _label_column(table, rows)
+        entries = _matrix_entries(table, rows, heading)
     if not entries:
         raise InputError(f"{table.source} holds no quotes. {_FORMS}")
     description = " ".join([table.headings[heading], *(c for row in table.titles for c in row)])
@@ -95,6 +99,13 @@ def read_swaption_quotes(
         volatilities = _black_percent(table, entries, unit or _unit_named(description))
     else:
         volatilities = _volatilities_bp(table, entries, unit or _unit_named(description))
+        is_said = kind or unit or _NORMAL.search(_plain(description))
+        if not is_said and (usual := np.median(volatilities)) < _LEAST_USUAL_BP:
+            cause = (
+                f"read its quotes as normal volatilities, near a low {usual:.3g} bp. If they are "
+            )
+            advice = f"lognormal, give {_AS_BLACK}; if not, {Option('quote_kind', 'normal')}"
+            note(table.source, cause + advice, is_warning=True)
     quotes = []
     for entry, volatility in zip(entries, volatilities.tolist(), strict=True):
         try:
@@ -138,10 +149,15 @@ def _role(heading: str) -> str | None:
 def _header_score(cells: Sequence[str]) -> float:
     if _list_columns(cells):
         return 3.0
-    tenors = [cell for cell in cells[1:] if series_named(cell)]
-    if not tenors or series_named(cells[0]):
+    tenors = [cell for cell in cells if series_named(cell)]
+    if not tenors:
         return 0.0
-    return 2.0 - 1.0 / len(tenors)
+    names_a_side = any(_role(cell) in _SIDES for cell in cells[1:])
+    if series_named(cells[0]):  # a row of quotes, unless it is plainly one of headings
+        has_units = len(tenors) > 1 and all(re.search(r"[^\W\d]", cell) for cell in tenors)
+        return 1.0 if has_units or names_a_side else 0.0
+    # A row of quotes that begins with a remark has more numbers than the headings have.
+    return 2.0 if names_a_side and len(tenors) > 1 else 2.0 - 1.0 / len(tenors)
 
 
 def _list_columns(headings: Sequence[str], prefers_black: bool = False) -> dict[str, int]:
@@ -183,18 +199,38 @@ def _list_entries(table: Table, rows: Rows, columns: dict[str, int]) -> list[_En
     return entries
 
 
-def _matrix_entries(table: Table, rows: Rows) -> list[_Entry]:
-    corner, *labels = table.headings
-    if not any(map(series_named, labels)) or series_named(corner):
+def _label_column(table: Table, rows: Rows) -> int:
+    """Find the column that names a matrix's rows, among those that no tenor heads."""
+    others = [index for index, heading in enumerate(table.headings) if not series_named(heading)]
+    if len(others) in (0, len(table.headings)):
         raise InputError(f"{table.source} has the headings {listed(table.headings)}. {_FORMS}")
+
+    def fitness(index: int) -> tuple[bool, int]:
+        is_named = _role(table.headings[index]) in _SIDES
+        tenors = sum(bool(series_named(text or "")) for text in rows.texts(index))
+        return is_named and tenors > 0, tenors
+
+    return max(others, key=fitness)
+
+
+def _matrix_entries(table: Table, rows: Rows, side: int) -> list[_Entry]:
+    corner = table.headings[side]
+    labels = {index: each for index, each in enumerate(table.headings) if series_named(each)}
+    for index, heading in enumerate(table.headings):
+        texts = [text for text in rows.texts(index) if not is_missing(text)]
+        if index == side or index in labels or not texts:
+            continue
+        if all(_QUOTE.fullmatch(text) for text in texts):  # they may be under a misspelt tenor
+            _years(table.source, heading)
+        note(table.source, f"left out the column {quoted(heading)}, which holds no quotes")
     is_turned = _role(re.split(r"[/\\|]| x | vs?\.? ", corner)[0]) == "tenor"
     down, across = ("swap tenors", "expiries") if is_turned else ("expiries", "swap tenors")
     note(table.source, f"read as a matrix with {down} down and {across} across")
     entries = []
-    for line, (name, *cells) in zip(rows.lines, rows.cells.rows(), strict=True):
-        for label, text in zip(labels, cells, strict=True):
-            if not is_missing(text):
-                pair = _years(table.place(line), name, corner), _years(table.source, label)
+    for line, cells in zip(rows.lines, rows.cells.rows(), strict=True):
+        for index, label in labels.items():
+            if not is_missing(text := cells[index]):
+                pair = _years(table.place(line), cells[side], corner), _years(table.source, label)
                 expiry, tenor = pair[::-1] if is_turned else pair
                 entries.append(_Entry(line, expiry, tenor, text))
     return entries

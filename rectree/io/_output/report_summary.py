@@ -96,7 +96,7 @@ class Block(NamedTuple):
     currency: str
     title: str
     totals: Totals
-    groups: dict[str, Totals]
+    groups: dict[tuple[str, ...], Totals]
     failed_face: float  # longs plus shorts
     is_held: bool
     largest_error: float  # of the whole book
@@ -121,7 +121,7 @@ class Block(NamedTuple):
         error = Tile("Largest error estimate", self.largest_error, "points", 4)
         return [*self._tiles(self.totals), error]
 
-    def subtotals(self) -> dict[str, list[Tile]]:
+    def subtotals(self) -> dict[tuple[str, ...], list[Tile]]:
         return {
             group: [Tile("Bonds", each.bonds, "", 0), *self._tiles(each), *self._losses(each)]
             for group, each in self.groups.items()
