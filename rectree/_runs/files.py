@@ -1,6 +1,5 @@
 """A book priced from file to file, one batch in memory at a time."""
 
-import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -20,8 +19,7 @@ from rectree._runs.positions import (
     terms_of,
     totals_columns,
 )
-from rectree._support.atomic import all_or_nothing, check_writable
-from rectree._support.errors import InputError
+from rectree._support.atomic import all_or_nothing
 from rectree._support.forks import safe_after_fork
 from rectree.market import Curve
 from rectree.models import ShortRateModel
@@ -189,7 +187,4 @@ def check_outputs(
     if out is not None:
         io.check_destination(out, files)
     if report is not None:
-        if not os.fspath(report).lower().endswith((".html", ".htm")):
-            raise InputError(f"{report}: a report is a web page, so its name must end in .html")
-        check_writable(report)
-        io.check_distinct(report, files)
+        io.check_report(report, files)

@@ -1,11 +1,18 @@
 """``rectree compare``."""
 
 import dataclasses
-from typing import Annotated, Literal
+import hashlib
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
-from typer import Option
+import polars as pl
+from typer import Exit, Option
 
+from rectree._runs.files import check_outputs
+from rectree._runs.positions import describe_book
+from rectree._support.arrays import Ints
 from rectree._support.findings import in_words
 from rectree.cli._book_options import BookInput
 from rectree.cli._curve_options import CurveInput
@@ -13,9 +20,15 @@ from rectree.cli._delivery import Out, deliver, finish
 from rectree.cli._model_options import ModelChoice
 from rectree.cli._options import grouped
 from rectree.cli._pricing_options import MakeWhole
-from rectree.cli._terminal import progress_bar, say, show_table
-from rectree.io import results_frame
+from rectree.cli._terminal import progress_bar, say, say_table, show_table
+from rectree.io import BookBatch, recording_notes, results_frame, split_sheet
 from rectree.pricing import DEFAULT_TOLERANCE
+
+if TYPE_CHECKING:
+    from rectree.montecarlo import Run, Verdict
+
+# Results that give way to a user's column of the same name, which released versions passed on.
+_YIELDING_NAMES = ("difference", "agrees", "standard_errors", "terms")
 
 
 @grouped
@@ -30,7 +43,7 @@ def compare(
     ] = None,
     seed: Annotated[int, Option(help="The same seed gives the same figures.")] = 0,
     paths: Annotated[
-        int | None, Option(metavar="N", help="Paths of least-squares. Default: 20,000.")
+        int | None, Option(metavar="N", help="The most paths of least-squares. Default: 20,000.")
     ] = None,
     branches: Annotated[
         int | None,
@@ -46,43 +59,111 @@ def compare(
         float, Option(help="The error that the tree aims for, in price points.")
     ] = DEFAULT_TOLERANCE,
     make_whole: MakeWhole = "price",
+    sample: Annotated[
+        int | None, Option(metavar="N", help="Only so many bonds, with every kind of term.")
+    ] = None,
+    threads: Annotated[int | None, Option(metavar="N", help="Default: one for each core.")] = None,
+    report: Annotated[
+        str | None, Option(metavar="FILE.html", help="Also write a page for a validation file.")
+    ] = None,
+    strict: Annotated[
+        bool, Option("--strict", help="Exit with status 1 unless the verdict is a pass.")
+    ] = False,
 ) -> None:
-    """Price each bond on the tree and by two Monte Carlo methods, with 95% intervals.
+    """Price each bond on the tree and by two Monte Carlo methods, and give a verdict.
 
-    Exit status: 0 all priced; 1 a method declined or a row failed, and the rest were written;
-    2 nothing was done.
+    Exit status: 0 all priced; 1 a row failed or a named method declined, and the rest were
+    written; 2 nothing was done.
     """
-    from rectree.montecarlo import METHODS, Comparison, Job, checked_methods, tree_settings
+    from rectree import montecarlo
 
-    methods, settings = (
-        checked_methods(method or METHODS),
-        tree_settings(lattice, tolerance, make_whole),
-    )
-    bonds = book.read()
-    sizes = {"paths": paths, "branches": branches, "trees": trees}
+    methods = montecarlo.checked_methods(method or montecarlo.METHODS)
+    settings = montecarlo.tree_settings(lattice, tolerance, make_whole, threads)
+    files = [*book.paths(), *curve.paths()]
+    check_outputs(out, report, files)
+    sizes: dict[str, Any] = {"paths": paths, "branches": branches, "trees": trees}
     given = {name: size for name, size in sizes.items() if size is not None}
-    job = Job(curve.read(model.make), model.build(), settings, seed, **given)
-    bonds = bonds.checked(job.curve.date)
-    say(f"Lattice: {lattice}. Seed: {seed}")
-    with progress_bar(len(bonds.book), "Comparing") as advance:
-        rows, findings = job.compare(bonds.book, methods, advance)
+    with recording_notes() as notes:
+        bonds = book.read()
+        job = montecarlo.Job(curve.read(model.make), model.build(), settings, seed, **given)
+        bonds = bonds.checked(job.curve.date)
+        say(f"Lattice: {lattice}. Seed: {seed}")
+        chosen = job.sample(bonds.book, sample)
+    with progress_bar(len(chosen), "Comparing") as advance:
+        run = job.compare(bonds.book, methods, chosen, advance)
+    for row, warnings in bonds.warnings.items():
+        if row in chosen:
+            say(f"Warning: {bonds.book.ids[row]}: {in_words(warnings)}")
+
+    frame = _frame(run, bonds, np.repeat(chosen, len(methods)))
+    if (shown := deliver([frame], out)) is not None:
+        _show(shown, frame.height, set() if method else set(run.too_costly))
+    if report is not None:
+        inputs = describe_book(book.path(), book.options(), None) | _digests(files)
+        inputs |= {"Curve": curve.describe(job.curve), "Model": model.describe(job.model)}
+        montecarlo.write_report(report, job, run, inputs, notes)
+    verdict = montecarlo.verdict(run.rows)
+    if methods != ["tree"] or strict:
+        _say_verdict(verdict)
+    excused = 0 if method else len(run.too_costly)
+    if excused:
+        say(f"The random tree declined {excused:,} of {len(chosen):,} bonds for its cost.")
+    finish(["failed"] * (len(run.findings.errors) - excused))
+    if strict and not verdict.passes:
+        raise Exit(1)
+
+
+def _frame(run: "Run", bonds: BookBatch, sources: Ints) -> pl.DataFrame:
+    """Each row gets its bond's line and the user's own columns, which keep their names."""
+    from rectree.montecarlo import Comparison
 
     columns = {
         field.name: np.array(
-            [getattr(row, field.name) for row in rows], float if field.type is float else object
+            [getattr(row, field.name) for row in run.rows], float if field.type is float else object
         )
         for field in dataclasses.fields(Comparison)
     }
-    # A bond has a row for each method, and each of them gets its line and the user's own columns.
-    sources = np.repeat(np.arange(len(bonds.book)), len(methods))
-    carried = {name: cells.gather(sources) for name, cells in bonds.carried.items()}
     repeated = dataclasses.replace(bonds, lines=bonds.lines[sources], warnings={})
-    for row, warnings in bonds.warnings.items():
-        say(f"Warning: {bonds.book.ids[row]}: {in_words(warnings)}")
-    columns["error"] = repeated.placed(findings).texts(len(rows))["error"]
-    frame = results_frame(columns, carried)
-    if (shown := deliver([frame], out)) is not None:
-        show_table(shown.drop("note"), frame.height)
-        if "least-squares" in methods:
-            say("least-squares is biased high for a callable, and low for a puttable.")
-    finish(columns["error"])
+    columns["error"] = repeated.placed(run.findings).texts(len(run.rows))["error"]
+    agrees, columns["agrees"] = columns["agrees"].tolist(), columns["difference"]
+    names = {name: f"compared_{name}" for name in _YIELDING_NAMES if name in bonds.carried}
+    frame = results_frame(
+        {names.get(name, name): values for name, values in columns.items()},
+        {name: cells.gather(sources) for name, cells in bonds.carried.items()},
+    )
+    return frame.with_columns(pl.Series(names.get("agrees", "agrees"), agrees, pl.Boolean))
+
+
+def _show(shown: pl.DataFrame, row_count: int, excused: set[int]) -> None:
+    """Leave out the long texts, and the rows that a method which was not asked for declined."""
+    kept = [row for row in range(shown.height) if row not in excused]
+    table = shown[kept].drop("note", "terms", "standard_errors")
+    show_table(table, row_count - (shown.height - len(kept)))
+
+
+def _say_verdict(verdict: "Verdict") -> None:
+    tallies = [
+        {
+            "term": each.term,
+            "intervals": each.intervals,
+            "held": each.held,
+            "expected": f"{each.expected:.1f}",
+            "furthest": each.worst.id,
+            "difference": each.worst.difference,
+            "standard_errors": f"{each.worst.standard_errors:+z.1f}",
+        }
+        for each in verdict.by_term
+        if each.worst is not None
+    ]
+    if tallies:
+        say_table(pl.DataFrame(tallies))
+    say(f"Verdict: {verdict}", style="" if verdict.passes else "red")
+
+
+def _digests(paths: Iterable[str]) -> dict[str, str]:
+    """Identify each input that can be read again, as a pipe cannot."""
+    digests = []
+    for path in filter(os.path.isfile, (split_sheet(each)[0] for each in paths)):
+        with open(path, "rb") as file:
+            digests.append(f"{path}: {hashlib.file_digest(file, 'sha256').hexdigest()}")
+    return {"SHA-256": "; ".join(digests)} if digests else {}

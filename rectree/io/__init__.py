@@ -25,10 +25,12 @@ from rectree.io._output import (
     carried_names,
     check_destination,
     check_distinct,
+    check_report,
     recording_notes,
     results_frame,
     write_delimited,
     write_table,
+    write_validation,
 )
 from rectree.io._reading import (
     NOTES,

@@ -8,79 +8,84 @@ decide fairly. The low estimator does the reverse.
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
+from threading import Event
 
 import numpy as np
 
 from rectree._support.arrays import Floats, Ints
 from rectree._support.errors import InputError
-from rectree._support.jit import lean_inline, lean_kernel
 from rectree._support.limits import MAX_RANDOM_TREE_WORK
-from rectree.bonds import exercised_value
-from rectree.models import Dynamics
-from rectree.montecarlo._decisions import SimulatedBond
-from rectree.montecarlo._estimates import RandomTreeEstimate, mean_and_margin
-from rectree.montecarlo._timeline import (
-    FLOWS,
-    KINDS,
-    Timeline,
-    basket_value,
-    clean_price,
-    exercise_bounds,
-    make_timeline,
-    step_discount,
-)
+from rectree.montecarlo._bond import SimulatedBond
+from rectree.montecarlo._decisions import decisions, every_day
+from rectree.montecarlo._estimates import RandomTreeEstimate, mean_and_margin, stop_if
+from rectree.montecarlo._timeline import Timeline, stop_days
 
 DEFAULT_TREES = 64
 LEAST_BRANCHES = 4  # two pairs: one to decide on and one to be paid on
 MOST_BRANCHES = 2_000
 
-_LOW, _HIGH = range(2)
 # Work is counted in exponentials and random draws. This rate is only for the refusal's message.
 _WORK_A_SECOND = 1e8
-_DEFAULT_WORK = 3e8
+_WORK_A_STEP = 4  # of each factor
+_USUAL_WORK = 3e7
+_MOST_DEFAULT_WORK = 3e8
 _MOST_DEFAULT_BRANCHES = 64
-_BLOCK_DRAWS = 1 << 16
+_BLOCK_DRAWS = 1 << 15
+_LEAST_BLOCK_PATHS = 1024
 _MOST_DATES_WORTH_COSTING = 64
 _SECONDS = {"years": 3.156e7, "days": 86_400.0, "hours": 3_600.0, "minutes": 60.0, "seconds": 1.0}
 
 
+class DeclinedError(InputError):
+    """The bond is sound, and the random tree would cost too much."""
+
+
 def random_tree_estimate(
     bond: SimulatedBond,
-    dynamics: Dynamics,
     generator: np.random.Generator,
+    cancelled: Event,
     branches: int | None,
     trees: int,
 ) -> RandomTreeEstimate:
-    """Without ``branches``, take as many as a few seconds allow."""
-    decision_days = bond.decision_days()
+    """Without ``branches``, take as many as a fraction of a second allows."""
+    sides = (bond.book.calls, bond.book.puts)
+    decision_days = np.union1d(*(every_day(rights)[0] for rights in sides))
     dates = len(decision_days)
     if dates > _MOST_DATES_WORTH_COSTING:
         raise _too_large(branches or LEAST_BRANCHES, dates, trees)
-    calls, puts = (bond.decisions(rights, None) for rights in (bond.book.calls, bond.book.puts))
-    timeline = make_timeline(bond, dynamics, calls, puts)
-    stops = np.searchsorted(timeline.day, np.union1d(decision_days, timeline.day[[0, -1]]))
-    branches = _affordable_branches(timeline, stops, dates, branches, trees)
+    days = stop_days(bond, decision_days, math.inf)
+    if bond.legs > 1 and (decision_days < days[-1]).any():
+        raise DeclinedError(
+            "the random tree declines: its estimators bracket no call cost or tax, and would need "
+            "too many branches to decide without error. Use least-squares"
+        )
+    stops = np.searchsorted(days, np.union1d(decision_days, days[[0, -1]]))
+    branches = _affordable_branches(bond, stops, dates, branches, trees)
 
-    tree = _RandomTree(timeline, stops.tolist(), branches, generator)
-    values = np.concatenate([tree.estimates(0, np.zeros(1)) for _ in range(trees)])
-    (low, low_margin), (high, high_margin) = map(mean_and_margin, values.T)
+    timeline = Timeline(bond, decisions(bond, sides[0]), decisions(bond, sides[1]))
+    tree = _RandomTree(timeline, stops.tolist(), branches, generator, cancelled)
+    legs = tree.estimates(0, timeline.start(trees))
+    (low, low_margin), (high, high_margin) = (
+        mean_and_margin(bond.holders_values(each)) for each in legs
+    )
+    allowance = bond.cut_off_allowance()
     return RandomTreeEstimate(
-        clean_price=clean_price(bond, dynamics, 0.5 * (low + high)),
-        low=clean_price(bond, dynamics, min(low - low_margin, high - high_margin)),
-        high=clean_price(bond, dynamics, max(low + low_margin, high + high_margin)),
+        clean_price=bond.clean_price(0.5 * (low + high), legs[0]),
+        low=bond.clean_price(min(low - low_margin, high - high_margin) - allowance, legs[0]),
+        high=bond.clean_price(max(low + low_margin, high + high_margin) + allowance, legs[0]),
         note=f"{trees:,} trees of {branches:,}^{len(stops) - 1} paths; "
         "midway between a low and a high estimator",
-        low_estimator=clean_price(bond, dynamics, low),
-        high_estimator=clean_price(bond, dynamics, high),
+        low_estimator=bond.clean_price(low, legs[0]),
+        high_estimator=bond.clean_price(high, legs[0]),
     )
 
 
 def _affordable_branches(
-    timeline: Timeline, stops: Ints, dates: int, branches: int | None, trees: int
+    bond: SimulatedBond, stops: Ints, dates: int, branches: int | None, trees: int
 ) -> int:
-    rows = timeline.baskets.offsets[KINDS * (stops + 1)]
-    node_work = np.diff(rows) + np.diff(stops) * (4 if timeline.is_lognormal else 2)
+    node_work = _WORK_A_STEP * bond.law.factors * np.diff(stops)
+    if bond.law.factors > 1:  # nothing is tabulated, so each leaf values the later payments
+        node_work[-1:] += len(bond.book.flows.pay_day)
 
     def work(count: int) -> float:
         return trees * float(node_work @ float(count) ** np.arange(1, len(stops)))
@@ -89,20 +94,20 @@ def _affordable_branches(
         if work(branches) > MAX_RANDOM_TREE_WORK:
             raise _too_large(branches, dates, trees, work(branches))
         return branches
-    if work(LEAST_BRANCHES) > _DEFAULT_WORK:
+    if work(LEAST_BRANCHES) > _MOST_DEFAULT_WORK:
         raise _too_large(LEAST_BRANCHES, dates, trees, work(LEAST_BRANCHES))
     counts = range(_MOST_DEFAULT_BRANCHES, LEAST_BRANCHES, -2)
-    return next((count for count in counts if work(count) <= _DEFAULT_WORK), LEAST_BRANCHES)
+    return next((count for count in counts if work(count) <= _USUAL_WORK), LEAST_BRANCHES)
 
 
-def _too_large(branches: int, dates: int, trees: int, work: float | None = None) -> InputError:
+def _too_large(branches: int, dates: int, trees: int, work: float | None = None) -> DeclinedError:
     log_paths = dates * math.log10(branches)
     log_work = log_paths + math.log10(trees) if work is None else math.log10(work)
     log_seconds = log_work - math.log10(_WORK_A_SECOND)
     fitting = (unit for unit, seconds in _SECONDS.items() if log_seconds >= math.log10(2 * seconds))
     unit = next(fitting, "seconds")
     is_feasible = work is not None and work <= MAX_RANDOM_TREE_WORK
-    return InputError(
+    return DeclinedError(
         f"the random tree declines: {dates:,} exercise dates with {branches} branches make "
         f"{branches}^{dates} = {_rounded(log_paths)} paths in each of {trees:,} trees, which would "
         f"take about {_rounded(log_seconds - math.log10(_SECONDS[unit]))} {unit}. "
@@ -124,111 +129,71 @@ class _RandomTree:
     stops: list[int]  # where paths branch, and last of all where they end
     branches: int
     generator: np.random.Generator
+    cancelled: Event
 
-    def estimates(self, depth: int, states: Floats) -> Floats:
-        """Return the low and the high estimate at each of ``states``.
+    def estimates(self, depth: int, nodes: Floats) -> Floats:
+        """Return the low and the high estimate at each node, as ``[estimator, leg, node]``.
 
         It goes depth first, a block of nodes at a time, so memory does not grow with the tree.
         """
-        stop, estimates = self.stops[depth], np.empty((len(states), 2))
-        if depth + 1 == len(self.stops):
-            _value_leaves(self.timeline, stop, states, estimates)
-            return estimates
+        stop_if(self.cancelled)
+        stop, count = self.stops[depth], nodes.shape[1]
+        if depth + 1 == len(self.stops):  # the value of holding on is known exactly
+            held, call, put = self.timeline.amounts(self.timeline.events[stop], nodes)
+            exercised = _after_call(_after_put(held, held[0], put), held[0], call, put)
+            return np.broadcast_to(exercised, (2, *held.shape))
         steps = self.stops[depth + 1] - stop
-        block = max(_BLOCK_DRAWS // (self.branches * steps), 1)
-        for first, end in pairwise([*range(0, len(states), block), len(states)]):
-            normals = self.generator.standard_normal((end - first, self.branches // 2, steps))
-            if depth == 0:
-                self._stratify(normals[0])
-            children, discounts, received = np.empty((3, (end - first) * self.branches))
-            _branch(self.timeline, stop, states[first:end], normals, children, discounts, received)
-            worth = received[:, None] + discounts[:, None] * self.estimates(depth + 1, children)
-            by_pair = worth.reshape(end - first, -1, 2, 2)
-            _decide(self.timeline, stop, states[first:end], by_pair, estimates[first:end])
-        return estimates
+        block = max(max(_BLOCK_DRAWS // steps, _LEAST_BLOCK_PATHS) // self.branches, 1)
+        blocks = (nodes[:, first : first + block] for first in range(0, count, block))
+        return np.concatenate([self._branched(depth, each) for each in blocks], axis=2)
 
-    def _stratify(self, normals: Floats) -> None:
-        """Spread the root's children evenly over their law, keeping the paths to them random.
+    def _branched(self, depth: int, nodes: Floats) -> Floats:
+        timeline, pairs, count = self.timeline, self.branches // 2, nodes.shape[1]
+        events = timeline.events[self.stops[depth] : self.stops[depth + 1]]
+        flows, call, put = timeline.amounts(events[0], nodes)
+        normals = self.generator.standard_normal((len(events), timeline.factors, pairs * count))
+        if depth == 0:
+            self._stratify(normals[:, 0], count)
+        paths, received = np.tile(nodes, self.branches), np.tile(flows, self.branches)
+        deflators = np.ones(paths.shape[1])
+        for event, half in zip(events, normals, strict=True):
+            if event is not events[0]:
+                received += deflators * timeline.amounts(event, paths)[0]
+            paths, discounts = timeline.advance(event, paths, np.concatenate([half, -half], axis=1))
+            deflators *= discounts
+        worth = received + deflators * self.estimates(depth + 1, paths)
+        by_pair = worth.reshape(2, -1, 2, pairs, count).mean(axis=2).swapaxes(1, 2)
+        low, high = by_pair  # [pair, leg, node]
+        low = _after_put(low, _of_other_pairs(low), put).mean(axis=0)
+        high = _after_call(high, _of_other_pairs(high), call, put).mean(axis=0)
+        return np.array([_after_call(low, low[0], call, put), _after_put(high, high[0], put)])
 
-        Only the root can have this: a fair decision needs pairs that are independent.
+    def _stratify(self, normals: Floats, roots: int) -> None:
+        """Spread each root's children evenly over their law, keeping the paths to them random.
+
+        Only a root can have this: a fair decision needs pairs that are independent.
         """
         from scipy.special import ndtri
 
-        pairs, steps = normals.shape
-        direction = self.timeline.steps.deviation[:steps]
-        direction = direction / np.linalg.norm(direction)
-        ends = ndtri((np.arange(1, pairs + 1) - self.generator.random(pairs)) / self.branches)
-        normals += np.outer(ends - normals @ direction, direction)
+        days = np.diff(self.timeline.days[: len(normals) + 1])
+        direction = np.sqrt(days / days.sum())[:, None]
+        strata = np.arange(1, self.branches // 2 + 1).repeat(roots)
+        ends = ndtri((strata - self.generator.random(len(strata))) / self.branches)
+        normals += direction * (ends - (direction * normals).sum(axis=0))
 
 
-@lean_kernel
-def _branch(
-    timeline: Timeline,
-    start: int,
-    parents: Floats,
-    normals: Floats,
-    children: Floats,
-    discounts: Floats,
-    received: Floats,
-) -> None:
-    """Follow each branch to its child, with its discount factor and what is paid on the way."""
-    steps, child = timeline.steps, 0
-    for parent in range(len(parents)):
-        first_flows = basket_value(timeline, start, FLOWS, parents[parent])
-        for branch in range(2 * normals.shape[1]):
-            state, discount, flows = parents[parent], 1.0, first_flows
-            for step in range(normals.shape[2]):
-                stop, normal = start + step, normals[parent, branch >> 1, step]
-                if step > 0:
-                    flows += discount * basket_value(timeline, stop, FLOWS, state)
-                move = steps.drift[stop] + steps.deviation[stop] * (
-                    -normal if branch & 1 else normal
-                )
-                discount *= step_discount(timeline, stop, state, state + move)
-                state += move
-            children[child], discounts[child], received[child] = state, discount, flows
-            child += 1
+def _of_other_pairs(by_pair: Floats) -> Floats:
+    own = by_pair[:, :1]
+    return (own.sum(axis=0) - own) / (len(own) - 1)
 
 
-@lean_kernel
-def _value_leaves(timeline: Timeline, stop: int, states: Floats, estimates: Floats) -> None:
-    """Value the last decision, after which the continuation value is known exactly."""
-    for node in range(len(states)):
-        put, call = exercise_bounds(timeline, stop, states[node])
-        continuation = basket_value(timeline, stop, FLOWS, states[node])
-        estimates[node, _LOW] = estimates[node, _HIGH] = _between(put, continuation, call)
+def _after_put(held: Floats, believed: Floats, put: Floats | None) -> Floats:
+    """Return what is paid where the holder takes the bond to be worth ``believed``."""
+    return held if put is None else np.where(believed < put[0], put, held)
 
 
-@lean_kernel
-def _decide(
-    timeline: Timeline, stop: int, states: Floats, worth: Floats, estimates: Floats
-) -> None:
-    """Give each node its two estimates, from the discounted ones of its children.
-
-    ``worth`` is indexed by node, pair, member of the pair, and estimator.
-    """
-    pairs = worth.shape[1]
-    for node in range(len(states)):
-        put, call = exercise_bounds(timeline, stop, states[node])
-        for estimator in range(2):
-            total = 0.0
-            for pair in range(pairs):
-                total += 0.5 * (worth[node, pair, 0, estimator] + worth[node, pair, 1, estimator])
-            fair = 0.0
-            for pair in range(pairs):
-                own = 0.5 * (worth[node, pair, 0, estimator] + worth[node, pair, 1, estimator])
-                others = (total - own) / (pairs - 1)
-                if estimator == _HIGH:
-                    fair += (call if others > call else own) / pairs
-                else:
-                    fair += (put if others < put else own) / pairs
-            if estimator == _HIGH:
-                estimates[node, _HIGH] = _between(put, fair, math.inf)
-            else:
-                estimates[node, _LOW] = _between(-math.inf, fair, call)
-
-
-@lean_inline
-def _between(put: float, continuation: float, call: float) -> float:
-    """Exercise, but let the NaN of an overflow through, which min and max would not."""
-    return continuation if math.isnan(continuation) else exercised_value(continuation, call, put)
+def _after_call(held: Floats, believed: Floats, call: Floats | None, put: Floats | None) -> Floats:
+    if call is None:
+        return held
+    call = _after_put(call, call[0], put)
+    return np.where(believed > call[0], call, held)

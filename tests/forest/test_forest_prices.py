@@ -211,8 +211,6 @@ def test_a_term_that_it_does_not_take_fails_its_own_row(terms, cause):
 def test_what_has_one_factor_says_so():
     with pytest.raises(InputError, match="centred has one factor"):
         rectree.price(CALLABLE, CURVE, G2(), lattice="centred")
-    with pytest.raises(InputError, match="takes one factor"):
-        rectree.montecarlo.least_squares(CALLABLE, CURVE, G2())
 
 
 def test_without_volatility_it_is_the_curve():

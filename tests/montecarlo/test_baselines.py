@@ -2,17 +2,20 @@
 
 import dataclasses
 import math
+import re
+from threading import Event
 
 import numpy as np
 import pytest
 
 import rectree
 from rectree import BlackDermanToy, BlackKarasinski, Bond, Book, HullWhite, InputError
-from rectree.bonds._resolve import resolve
+from rectree._regression import follow, learn
 from rectree.montecarlo import least_squares, random_tree
-from rectree.montecarlo._decisions import SimulatedBond
-from rectree.montecarlo._least_squares import follow_policy, learn_policy
-from rectree.montecarlo._timeline import make_timeline
+from rectree.montecarlo._decisions import decisions
+from rectree.montecarlo._job import Job
+from rectree.montecarlo._least_squares import simulate
+from rectree.montecarlo._timeline import Timeline
 from tests.support import books
 
 HULL_WHITE, KARASINSKI = HullWhite(0.03, 0.01), BlackKarasinski(0.05, 0.2)
@@ -143,17 +146,16 @@ def test_the_two_estimators_lie_on_either_side_and_close_in(curve, side):
     assert 0.0 < gaps[1] < 0.5 * gaps[0]
 
 
-@pytest.mark.parametrize(
-    ("side", "sign", "note"), [("call", 1.0, "biased high"), ("put", -1.0, "biased low")]
-)
-def test_a_poor_policy_errs_on_the_side_that_the_note_names(curve, side, sign, note):
-    bond = bond_with(**{f"{side}_type": "bermudan", f"{side}_schedule": "2026-03-15@100"})
-    runs = [least_squares(bond, curve, paths=200, seed=seed) for seed in range(150)]
-    errors = sign * (
-        np.array([run.clean_price for run in runs]) - rectree.price(bond, curve).clean_price
-    )
-    assert errors.mean() > 2.0 * errors.std() / math.sqrt(len(errors))
-    assert note in runs[0].note
+@pytest.mark.parametrize(("side", "sign"), [("call", 1.0), ("put", -1.0)])
+def test_the_shortfall_of_a_poor_policy_is_taken_off(curve, side, sign):
+    terms = {f"{side}_type": "american", f"{side}_schedule": "2029-03-15@100"}
+    bond = bond_with(maturity="2045-03-15", **terms)
+    runs = [least_squares(bond, curve, paths=4_000, seed=seed) for seed in range(20)]
+    price = rectree.price(bond, curve, tolerance=0.002).clean_price
+    errors = np.array([run.clean_price for run in runs]) - price
+    moves = np.array([float(re.search(r"moved by (\S+)", run.note)[1]) for run in runs])
+    assert sign * (errors - moves).mean() > 3.0 * errors.std() / math.sqrt(len(runs))
+    assert abs(errors.mean()) < 0.6 * abs((errors - moves).mean())
 
 
 @pytest.mark.parametrize("model", [HULL_WHITE, KARASINSKI])
@@ -161,14 +163,17 @@ def test_a_poor_policy_errs_on_the_side_that_the_note_names(curve, side, sign, n
     "bond", [BERMUDAN, THREE_CALLS, dataclasses.replace(BERMUDAN, notice_days=30)]
 )
 def test_call_probability_agrees_with_risk_neutral_simulation(curve, bond, model):
-    resolved, _ = resolve(Book.from_bonds([bond]), curve.date)
-    simulated, generator = SimulatedBond(resolved, 0, 0.004), np.random.default_rng(5)
-    sides = (simulated.decisions(rights, None) for rights in (resolved.calls, resolved.puts))
-    timeline = make_timeline(simulated, model.fit(curve, 3_000), *sides, longest_step_days=184)
-    policy = learn_policy(timeline, generator, 30_000)
-    # Prices are simulated in forward measures. In the risk-neutral one, the state has no drift.
-    steps = timeline.steps._replace(drift=np.zeros(len(timeline.steps.drift)))
-    _, is_called = follow_policy(timeline._replace(steps=steps), policy, generator, 60_000)
+    simulated, _ = Job(curve, model)._prepared(Book.from_bonds([bond]), None)
+    sides = (decisions(simulated, rights) for rights in (simulated.book.calls, simulated.book.puts))
+    timeline, generator = Timeline(simulated, *sides, 184), np.random.default_rng(5)
+    policy, _ = learn(list(simulate(timeline, generator, 15_000, Event())))
+    # Prices are simulated in forward measures. In the risk-neutral one, the state is y + drift.
+    drifts = np.diff(model.fit(curve, 3_000).drift[timeline.days], append=0.0)
+    timeline.events = [
+        event._replace(step=event.step._replace(drift=np.array([[drift]])))
+        for event, drift in zip(timeline.events, drifts, strict=True)
+    ]
+    is_called = follow(policy, simulate(timeline, generator, 30_000, Event()), 60_000).is_called
     probability = rectree.price(bond, curve, model, risk=True).call_probability
     assert 0.2 < probability < 0.8
     assert is_called.mean() == pytest.approx(probability, abs=0.007)
@@ -183,17 +188,11 @@ def test_a_run_that_would_not_end_is_declined_with_its_size(curve):
 
 
 @pytest.mark.parametrize("method", [least_squares, random_tree])
-@pytest.mark.parametrize(
-    ("terms", "message"),
-    [
-        ({"float_margin_bp": 50.0, "float_start_date": "2028-03-15"}, "floating coupons are not"),
-        ({"make_whole_spread_bp": 20.0}, "make-whole calls are not"),
-        ({"maturity": "2020-01-01"}, "matured"),
-    ],
-)
-def test_what_is_not_modelled_is_declined(curve, method, terms, message):
-    with pytest.raises(InputError, match=message):
-        method(bond_with(**terms), curve)
+def test_a_bond_that_has_no_price_gets_the_cause(curve, method):
+    with pytest.raises(InputError, match="matured"):
+        method(bond_with(maturity="2020-01-01"), curve)
+    with pytest.raises(InputError, match="no finite value"):
+        method(bond_with(maturity="perpetual", issue_date="2024-03-15", oas_bp=-900), curve)
 
 
 @pytest.mark.parametrize(

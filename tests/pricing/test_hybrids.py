@@ -250,12 +250,10 @@ def test_a_row_is_the_same_beside_any_other_terms():
         (PERPETUAL, "maturity"),
     ],
 )
-def test_simulations_decline_with_the_cause(terms, column):
-    from rectree import montecarlo, splines
+def test_the_spline_model_declines_with_the_cause(terms, column):
+    from rectree import splines
 
     bond = rectree.Bond(**terms)
-    with pytest.raises(rectree.InputError, match=f"^{column}: "):
-        montecarlo.least_squares(bond, FLAT)
     with pytest.raises(rectree.InputError, match=f"^{column}: the spline model"):
         splines.price(bond, splines.example_model())
 

@@ -1,0 +1,79 @@
+"""The exercise policy of Longstaff and Schwartz (2001), for any number of factors.
+
+It is learnt on one set of paths and valued on others. No policy beats the best one, so the holder's
+value comes out a little high where there are calls, and low where there are puts.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rectree._regression.basis import Fit, evaluate, fitted
+from rectree._support.arrays import Flags, Floats
+
+
+class Stop(NamedTuple):
+    """All the paths on one day. Amounts are ``[leg, path]``, in that day's money.
+
+    Both sides decide by the first leg. Any others are only added up.
+    """
+
+    variables: Floats  # [variable, path]: what the value depends on, the weightiest first
+    flows: Floats  # what a bond that is held pays by the next stop, or after the last
+    call: Floats | None  # what it pays in all if it is called; None if it cannot be
+    put: Floats | None
+    discounts: Floats  # to the next stop
+    moves: Floats  # [move, path]: independent standard normals that lead there, to hedge with
+
+
+class Outcome(NamedTuple):
+    values: Floats  # [leg, path], on the first stop's day. The first leg is hedged
+    is_called: Flags
+
+
+def learn(stops: Sequence[Stop]) -> tuple[list[Fit], float]:
+    """Regress from the last stop to the first. Also return the value on these same paths."""
+    policy, values = [], np.zeros(len(stops[0].discounts))
+    for stop in reversed(stops):
+        values = values * stop.discounts
+        fit, later, hedge = fitted(stop.variables, stop.moves, values)
+        policy.append(fit)
+        values += stop.flows[0] - hedge
+        for is_exercised, amounts, _ in _exercises(stop, later):
+            np.copyto(values, amounts[0], where=is_exercised)
+    return policy[::-1], float(values.mean())
+
+
+def follow(policy: Sequence[Fit], stops: Iterable[Stop], paths: int) -> Outcome:
+    """Run paths forward under a policy, and discount what they pay."""
+    deflators, is_called = np.ones(paths), np.zeros(paths, np.bool_)  # a deflator ends as 0
+    values = np.zeros((1, paths))
+    for fit, stop in zip(policy, stops, strict=True):
+        later, hedge = evaluate(fit, stop.variables, stop.moves)
+        for is_exercised, amounts, is_call in _exercises(stop, later):
+            ending = deflators * is_exercised
+            values = values + ending * amounts
+            deflators -= ending
+            if is_call:
+                is_called |= ending > 0.0
+        values = values + deflators * stop.flows
+        values[0] -= deflators * hedge
+        deflators *= stop.discounts
+        if not deflators.any():
+            break
+    return Outcome(values, is_called)
+
+
+def _exercises(stop: Stop, later: Floats) -> list[tuple[Flags, Floats, bool]]:
+    """List each right's paths and amounts, and whether it is the call."""
+    if stop.call is None and stop.put is None:
+        return []
+    held, call, exercises = stop.flows[0] + later, stop.call, []
+    if stop.put is not None:
+        exercises.append((held < stop.put[0], stop.put, False))
+    if call is not None:
+        if stop.put is not None:  # the holder answers a call with a put that pays more
+            call = np.where(call[0] < stop.put[0], stop.put, call)
+        exercises.append((held > call[0], call, True))
+    return exercises
