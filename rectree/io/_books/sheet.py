@@ -30,7 +30,7 @@ from rectree.io._books.columns import (
 from rectree.io._books.headings import mapped_names, match_headings
 from rectree.io._books.quotes import check_quoting
 from rectree.io._books.seen import Seen
-from rectree.io._books.vendor_figures import UNKNOWN_DATE, Figure
+from rectree.io._books.vendor_figures import AS_OF, UNKNOWN_DATE, Figure
 from rectree.io._books.vocabulary import (
     DIRTY_PRICE,
     NEXT_COUPON,
@@ -64,6 +64,9 @@ _DECIMAL_LOOKING = 0.2  # coupons that all lie below this are more often decimal
 _LOWEST_USUAL_COUPON = 0.125  # an eighth, which many governments have paid
 _SAMPLE_ROWS = 1000
 _CURRENCY = re.compile(r"(?:usd|eur|gbp|chf|jpy)$")
+_AS_OF = re.compile(
+    r"(?:prices?)?asof(?:date|dt)?|(?:price|pricing|quote|valuation)date|datequoted"
+)
 _SIDES = frozenset({"bid", "ask"})
 _QUANTITIES: dict[str, Quantity] = {"vendor_accrued": "amount", DIRTY_PRICE: "price"}
 
@@ -190,7 +193,7 @@ class Sheet:
             heading, cells = self.table.headings[position], rows.column(position)
             if name == UNKNOWN_DATE:
                 values = self._spellings.dates.read_latest(cells)
-            elif name == NEXT_COUPON:
+            elif name in (NEXT_COUPON, AS_OF):
                 values = self._spellings.dates.read(cells).values
             else:
                 values = self._spellings.numbers.read(cells, _QUANTITIES.get(name, "percent"))[0]
@@ -230,6 +233,9 @@ class Sheet:
             return ("read", read_as) if read_as else ("compared", figure)
         if watch:
             return "watched", watch.purpose
+        if _AS_OF.fullmatch(key(heading)):
+            self._figures[position] = AS_OF
+            return "watched", "a date other than the valuation date"
         if is_harmless(heading):
             return "harmless", ""
         if holds_dates(sample):

@@ -22,6 +22,7 @@ from rectree.io._reading import note, quoted
 from rectree.pricing import street_figures
 
 UNKNOWN_DATE = "a date"  # the name of a column of dates whose meaning is not known
+AS_OF = "the date of the row"
 
 _ACCRUED_TOLERANCE = 0.0051  # half a cent of rounding
 _TELLING = 10.0  # tolerances. A smaller figure would agree with nearly any of ours
@@ -33,7 +34,8 @@ _LAG_YEARS = 5 / 365
 _DURATION_TOLERANCE, _UNQUOTED_DURATION_TOLERANCE = 0.05, 0.4  # relative
 _DURATION_ROUNDING = 0.1
 _ROLL_DAYS = 5
-_NEXT_COUPON_DAYS = 370  # a date further off is not that of the next coupon
+_NEXT_COUPON_DAYS = np.timedelta64(370, "D")  # a date further off is not that of the next coupon
+_FRESH_DAYS = np.timedelta64(4, "D")  # the last close may be before a long weekend
 _EARLY_ENDS = ("call_schedule", "make_whole_spread_bp", "called_date", "sink_schedule")
 _CHECK_FOR_TERMS = "Check for a call, a sinking fund or a floating coupon"
 _OUR_YIELDS = {
@@ -115,7 +117,7 @@ class VendorFigures:
         Also return each row's `Fit` to each figure, by its quoted heading.
         """
         firsts: dict[int, Finding] = {}
-        known = (figure for figure in self.figures if figure.name != UNKNOWN_DATE)
+        known = (figure for figure in self.figures if figure.name not in (UNKNOWN_DATE, AS_OF))
         fits = {quoted(figure.heading): np.zeros(len(self.book), np.int8) for figure in known}
         with np.errstate(all="ignore"):
             for row, finding in self._causes(date, fits):
@@ -139,6 +141,10 @@ class VendorFigures:
             yield from self._wrong_yields(figure, ours, date, fits)
         for figure in durations:
             yield from self._wrong_durations(figure, ours)
+        for figure in self._named(AS_OF):
+            for row in _rows(np.abs(figure.values - np.datetime64(date)) > _FRESH_DAYS):
+                cause = "{}, but the valuation date is {}. Check that the row is not stale"
+                yield row, Code.CONFLICT.on("", cause, _says(figure, row), date)
 
     def _named(self, *names: str) -> list[Figure]:
         return [figure for figure in self.figures if figure.name in names]
@@ -156,7 +162,7 @@ class VendorFigures:
 
     def _unexplained_dates(self, figure: Figure, date: datetime.date) -> Disagreements:
         is_ahead = figure.values > np.datetime64(date) + _NEXT_COUPON_DAYS
-        is_early = figure.values < self.facts["maturity"] - 7
+        is_early = figure.values < self.facts["maturity"] - np.timedelta64(7, "D")
         for row in _rows(is_ahead & is_early & self.facts["is_bullet"] & self.facts["is_plain"]):
             cause = "is empty, but {}, which is before maturity. If that is a call, give {}; "
             options = map_option(figure.heading, "call_date"), keep_option(figure.heading)
@@ -175,7 +181,7 @@ class VendorFigures:
             is_off &= np.abs(pay_days[rows] - theirs) > _ROLL_DAYS
         fits[quoted(figure.heading)] = _fit(is_compared, is_off, is_compared)
         for row in _rows(is_off):
-            ours = np.datetime64(date) + pay_days[firsts[row]]
+            ours = np.datetime64(date) + np.timedelta64(int(pay_days[firsts[row]]), "D")
             cause = "puts the next payment on {}, but {}. Check it, and first_coupon_date"
             yield row, Code.CONFLICT.on("frequency", cause, ours, _says(figure, row))
 

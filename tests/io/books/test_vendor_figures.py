@@ -92,3 +92,11 @@ def test_a_book_without_figures_computes_none(priced, monkeypatch):
     monkeypatch.delattr(vendor_figures, "resolve")
     monkeypatch.delattr(vendor_figures, "street_figures")
     assert warnings(priced, "Rating", ["AA"]) == [""]
+
+
+@pytest.mark.parametrize("heading", ["As Of Date", "AsOf", "Price Date"])
+def test_a_row_of_another_date(priced, heading):
+    days = ["2025-06-30", "2025-06-27", "", "2025-03-31", "2025-07-31"]
+    found = warnings(priced, heading, days)
+    assert ["the valuation date is 2025-06-30" in text for text in found] == [0, 0, 0, 1, 1]
+    assert warnings(priced, heading, days, keep=heading) == [""] * 5
