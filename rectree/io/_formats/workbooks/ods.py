@@ -91,8 +91,9 @@ def _plain_run(cell: bytes) -> _Run | None:
     if not (found := _PLAIN_CELL.fullmatch(cell.decode())):
         return None
     kind, number, stored, count, formula, shown = found.groups()
-    shown = html.unescape(shown) if shown and "&" in shown else shown
-    return _value(kind, number, stored, shown, bool(formula)), int(count or 1)
+    if shown and "&" in shown:
+        shown = html.unescape(shown)
+    return _value(kind, number, stored, shown, formula is not None), int(count) if count else 1
 
 
 def _runs(row_element: Element, row: int, layout: Layout) -> tuple[_Run, ...]:
