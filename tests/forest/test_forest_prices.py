@@ -23,10 +23,12 @@ FLOATS = {"float_start_date": "2027-03-15", "float_margin_bp": 70, "float_freque
 each_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 
 
-def assert_like_hull_white(book, model=LIKE_ONE_FACTOR, curve=CURVE):
+def assert_like_hull_white(book, model=LIKE_ONE_FACTOR, curve=CURVE, warned_rows=()):
     found = rectree.price(book, curve, model)
     expected = rectree.price(book, curve, ONE_FACTOR, tolerance=1e-3)
-    assert not any([*found.error, *found.warning])
+    assert not any(found.error)
+    warned = {row: text.split(":")[0] for row, text in enumerate(found.warning) if text}
+    assert warned == dict.fromkeys(warned_rows, "error_estimate")
     misses = np.abs(found.clean_price - expected.clean_price)
     assert misses.max() < 0.005
     assert (misses <= found.error_estimate + expected.error_estimate).all()
@@ -56,7 +58,8 @@ def test_each_term_is_as_under_hull_white():
         {"discount_tax_rate": 37, "coupon": 3.5},
         {"put_type": "european", "put_schedule": "2030-03-15@101"},
     ]
-    assert_like_hull_white([replace(CALLABLE, **each) for each in terms])
+    # The estimate of a binding make-whole call holds an allowance that no finer grid lessens.
+    assert_like_hull_white([replace(CALLABLE, **each) for each in terms], warned_rows=[0])
 
 
 def test_any_bond_is_as_under_hull_white_or_is_declined():

@@ -215,7 +215,9 @@ class Forest(Pricer):
     def add_exercises(self, exercises: Exercises, asked: Valuations) -> None:
         if self.batch.has_adjusted:
             asked = solver_hooks.terms_for_outcomes(self.batch.book, asked, self.end_rows)
-        resolution, claims = self._resolution(1, 1), terms.room_for_claims(self.batch.book)
+        # A chance is a step in the state, which one minor axis has the time to resolve better.
+        resolution = self._resolution(1, 2 if len(self._factors.speeds) <= 2 else 1)
+        claims = terms.room_for_claims(self.batch.book)
         for _, contract in self._contracts(asked.only(self._has_rights[asked.bonds])):
             dates = forest.plan_dates(self._calendar, contract.bond, _IN_TIME[-1])
             work = forest.allocate(resolution, claims, len(dates), True)
