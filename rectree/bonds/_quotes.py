@@ -20,6 +20,7 @@ _LOWEST_USUAL_PRICE, _HIGHEST_USUAL_PRICE = 30.0, 160.0  # per 100
 _REPAID_SHARES = 0.98, 1.1  # of a share's face, at which it is called or put
 # The faces of shares, each with the market prices at which it trades.
 _SHARES = {25.0: (12.5, 30.0), 50.0: (40.0, 56.0), 1000.0: (500.0, 1300.0)}
+_LIKE_NO_SHARE = _SHARES[50.0][1], _SHARES[1000.0][0]
 _DISTRESSED_CURRENT_YIELD = 0.1
 _PASSED_OVER = (
     "is taken per 100, as it looks to be, though quoted_per is {}. Give all the row's prices for "
@@ -51,8 +52,10 @@ def clean_prices(book: Book, accrued: Floats | float) -> Floats:
 
 def prices_per_hundred(book: Book, name: str) -> Floats:
     """Return a column of prices, or the values of all of a schedule column's entries."""
+    if "quoted_per" not in book:
+        return _prices(book, name)
     rows, prices = _entries(book, name)
-    return prices / (quoted_faces(book, name) / 100.0)[rows] if "quoted_per" in book else prices
+    return prices / (quoted_faces(book, name) / 100.0)[rows]
 
 
 def quoted_faces(book: Book, name: str) -> Floats:
@@ -81,7 +84,9 @@ def accretes(book: Book, name: str) -> Flags:
 def note_units(book: Book, is_resolved: Flags, findings: Findings) -> None:
     """Warn of the first price of each row that does not look to be for the face that is stated."""
     is_open = is_resolved.copy()
-    for name in (name for name in (*REPAYMENT_PRICES, "price") if name in book):
+    for name in filter(book.__contains__, (*REPAYMENT_PRICES, "price")):
+        if "quoted_per" not in book and not _may_be_per_share(book, name):
+            continue
         faces = _traded_faces(book) if name == "price" else share_faces(book, name)
         for row in (is_open & (faces > 0.0)).nonzero()[0].tolist():
             cause = f"looks to be in the wrong unit. {PER_SHARE.format(faces[row])}"
@@ -91,6 +96,12 @@ def note_units(book: Book, is_resolved: Flags, findings: Findings) -> None:
             for row in (is_resolved & _stay_per_hundred(book, name)).nonzero()[0].tolist():
                 finding = about_cell(book, row, Code.ASSUMED, name, _PASSED_OVER, "quoted_per")
                 findings.warn(row, finding)
+
+
+def _may_be_per_share(book: Book, name: str) -> bool:
+    """Tell quickly, for the many books whose prices are all near 100."""
+    prices, (lowest, highest) = _prices(book, name), _LIKE_NO_SHARE
+    return np.count_nonzero((prices <= lowest) | (prices >= highest)) > 0
 
 
 def _stated_faces(book: Book) -> Floats:
@@ -137,6 +148,11 @@ def _traded_faces(book: Book) -> Floats:
         is_unmarked = ~is_given(book, "quoted_per") & (column_of(book, "check_units") != NO)
         faces[is_near & is_unmarked] = face
     return faces
+
+
+def _prices(book: Book, name: str) -> Floats:
+    column = column_of(book, name)
+    return column.values if isinstance(column, Schedules) else column
 
 
 def _entries(book: Book, name: str) -> tuple[np.ndarray, Floats]:

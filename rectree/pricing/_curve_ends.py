@@ -23,10 +23,10 @@ _NO_SUCH_INDEX = (
 
 def note_curves(book: Book, resolved: ResolvedBook, curve: Curve, findings: Findings) -> None:
     """Warn of each bond whose curve, or whose index's, is too short or is not there."""
-    too_short = f"is far past the curve, which {_EXTENDED}"
-    findings.warn_where(
-        _are_far_past(resolved, curve), Code.ASSUMED.on("maturity", too_short, _years(curve))
-    )
+    if resolved.flows.pay_day.max(initial=0) > _far_day(curve):
+        too_short = f"is far past the curve, which {_EXTENDED}"
+        finding = Code.ASSUMED.on("maturity", too_short, _years(curve))
+        findings.warn_where(_are_far_past(resolved, curve), finding)
     if "index_curve" not in book:
         return
     is_lacking = np.diff(resolved.floating.offsets) > 0
@@ -56,10 +56,14 @@ def note_perpetuals(book: Book, parts: list[Part]) -> None:
 
 def _are_far_past(resolved: ResolvedBook, curve: Curve) -> Flags:
     last_days = of_last_rows(resolved.flows.pay_day, resolved.flows.offsets)
-    is_far = last_days > _FAR_PAST_CURVE * curve.last_pillar_day + DAYS_PER_YEAR
+    is_far = last_days > _far_day(curve)
     if _years(curve) >= _LONG_CURVE_YEARS:
         is_far &= ~resolved.is_perpetual
     return is_far & (bool(np.count_nonzero(is_far)) and not _is_flat(curve))
+
+
+def _far_day(curve: Curve) -> float:
+    return _FAR_PAST_CURVE * curve.last_pillar_day + DAYS_PER_YEAR
 
 
 def _years(curve: Curve) -> float:
