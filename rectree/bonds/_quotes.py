@@ -101,7 +101,7 @@ def note_units(book: Book, is_resolved: Flags, findings: Findings) -> None:
 def _may_be_per_share(book: Book, name: str) -> bool:
     """Tell quickly, for the many books whose prices are all near 100."""
     prices, (lowest, highest) = _prices(book, name), _LIKE_NO_SHARE
-    return np.count_nonzero((prices <= lowest) | (prices >= highest)) > 0
+    return bool(np.count_nonzero((prices <= lowest) | (prices >= highest)))
 
 
 def _stated_faces(book: Book) -> Floats:
