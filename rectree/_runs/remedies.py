@@ -10,7 +10,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rectree._runs.survey import Survey, figures_for
-from rectree._support.findings import ANY_HEADING, Finding, Option
+from rectree._support.findings import ANY_HEADING, Code, Finding, Option
 from rectree.io import BookOptions, is_bid
 
 _MOST_READINGS = 32
@@ -140,6 +140,9 @@ def _choices(finding: Finding, options: BookOptions) -> tuple[Option, ...]:
 
 def _worth_trying(question: Question, seen: Survey, room: int) -> Sequence[Answer]:
     choices = question.choices
+    # What only tidies away a stray call_type would hide a call that is missing.
+    if any(f.code is Code.ORPHANED and {*f.remedy} & {*choices} for f in seen.findings()):
+        return [None]
     if conventions := [choice for choice in choices if choice in _CONVENTIONS]:
         return conventions
     if seen.refusal:

@@ -178,7 +178,9 @@ def is_filled(values: Any) -> Flags:
 
 def has_any(columns: Columns, names: Iterable[str]) -> Flags:
     """Flag the rows that have a value in any of some columns."""
-    flags = np.zeros(len(columns["id"]), dtype=np.bool_)
+    # A table has no ids until the reader numbers its bonds.
+    size = len(columns["id"] if "id" in columns else is_filled(next(iter(columns.values()))))
+    flags = np.zeros(size, dtype=np.bool_)
     for name in names:
         if name in columns:
             flags |= is_filled(columns[name])

@@ -33,7 +33,8 @@ def quote_suggested(heading: str, sample: Sample, given: Collection[str]) -> str
     numbers = sampled_numbers(sample)
     if said == {"value"} or said == {"mv"} or (said & {"market", "fair"} and "value" in said):
         return "" if "pct" in words(heading) or "%" in heading else "clean_value"
-    is_like_prices = any(n % 1 for n in numbers) and 70.0 < statistics.median(numbers) < 130.0
+    may_be_prices = any(n % 1 for n in numbers) or (numbers and said & {"level", "lvl"})
+    is_like_prices = may_be_prices and 70.0 < statistics.median(numbers) < 130.0
     return "price" if is_like_prices and not set(QUOTES) & set(given) else ""
 
 

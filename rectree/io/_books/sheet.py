@@ -62,6 +62,7 @@ _NO_COUPONS = (  # though they are in percent
 )
 _DECIMAL_LOOKING = 0.2  # coupons that all lie below this are more often decimals than percent
 _LOWEST_USUAL_COUPON = 0.125  # an eighth, which many governments have paid
+_LOWEST_USUAL_YIELD = 0.1
 _SAMPLE_ROWS = 1000
 _CURRENCY = re.compile(r"(?:usd|eur|gbp|chf|jpy)$")
 _AS_OF = re.compile(
@@ -163,7 +164,7 @@ class Sheet:
                 )
                 fail(findings.errors, row, stray)
         if "coupon" in columns:
-            self._vouch_for_low_coupons(rows, columns)
+            self._vouch_for_low_coupons(rows, columns, findings)
         if {"price", "oas_bp"} <= columns.keys():
             self._prefer_prices(columns)
         if "day_count" in columns:
@@ -319,16 +320,24 @@ class Sheet:
         findings.warn_where(is_needed, Code.NO_QUOTE.on("oas_bp", cause, quoted(heading)))
         columns["clean_value"] = only(~is_other, columns["clean_value"])
 
-    def _vouch_for_low_coupons(self, rows: Rows, columns: Columns) -> None:
+    def _vouch_for_low_coupons(self, rows: Rows, columns: Columns, findings: Findings) -> None:
         """Spare a coupon the check for decimals where the user has stated its unit."""
         is_low = (columns["coupon"] > 0.0) & (columns["coupon"] < _DECIMAL_LOOKING)
         if not is_low.any():
             return
         texts = rows.texts(self.known["coupon"])
         checks = columns.setdefault("check_units", [None] * len(texts))
+        # That spares the row's yield too, of whose unit nothing was said.
+        yields = np.where(has_any(columns, QUOTES[:2]), np.nan, columns.get("yield", np.nan))
+        yield_texts = rows.texts(self.known["yield"]) if "yield" in self.known else []
         for row in np.flatnonzero(is_low).tolist():
-            if self._options.coupon_unit or "%" in texts[row]:
-                checks[row] = checks[row] or "no"
+            if not checks[row] and (self._options.coupon_unit or "%" in texts[row]):
+                checks[row] = "no"
+                if 0.0 < abs(yields[row]) < _LOWEST_USUAL_YIELD and "%" not in (
+                    yield_texts[row] or ""
+                ):
+                    cause = "{:g} is taken as percent, and may be a decimal. Write it with a %"
+                    findings.warn(row, Code.UNIT.on("yield", cause, yields[row]))
 
 
 def _filled(rows: Rows, position: int) -> dict[int, str]:

@@ -127,9 +127,18 @@ def test_the_count_promised_is_that_of_the_printed_config(checked, monkeypatch):
 
 
 def test_advice_that_would_price_fewer_bonds_is_not_given(checked):
-    rows = ["2030-08-01,5,103,4.336,103", "2030-08-01,5,,,-1"]
-    found = checked("\n".join(["maturity,coupon,price,YTM,Lvl Px", *rows]))
-    assert (found.options, found.ready_with_options) == ({}, 2)
+    text = "maturity,coupon,price,YTW,Opt Dt\n2045-08-01,5,105.676,4.3,2035-08-01\n"
+    text += "2045-08-01,5,,,2036-08-01\n"
+    assert checked(text).options["map"] == {"Opt Dt": "call_date"}
+    found = checked(text + "2045-08-01,5,,,soon\n")
+    assert (found.options, found.ready_with_options) == ({}, 3)
+
+
+@pytest.mark.parametrize("other", ["", "2030-06-20,5,2027-06-20@100,,0.1389\n"])
+def test_no_convention_hides_a_missing_call(checked, other):
+    text = "maturity,coupon,call_schedule,call_type,Accrued\n2030-08-01,5,,american,2.0694\n"
+    found = checked(text + other)
+    assert (found.options, found.ready_with_options) == ({}, 0)
 
 
 def test_a_config_holds_any_heading(checked):

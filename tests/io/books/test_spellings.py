@@ -99,8 +99,8 @@ def test_an_index_ratio_fails_only_the_linker(priced, heading):
 
 
 def test_a_value_in_dollars_is_no_price_of_a_bond_in_euros(priced):
-    text = "cusip,balance,curCd,valUSD,maturityDt,annualizedRt\n"
-    results = priced(text + "A,1000,USD,985,2030-01-16,4\nB,1000,EUR,1150,2030-01-16,4\n")
+    text = "balance,curCd,valUSD,maturityDt,annualizedRt\n"
+    results = priced(text + "1000,USD,985,2030-01-16,4\n1000,EUR,1150,2030-01-16,4\n")
     assert (results.clean_price[0], results.warning[0]) == (pytest.approx(98.5), "")
     assert (results.oas_bp[1], "not in the bond's currency" in results.warning[1]) == (0.0, True)
 
@@ -142,3 +142,24 @@ def test_a_rounded_call_price_gives_way(tmp_path):
     }.items():
         read = rectree.read_book(book, **{option: saved(tmp_path, text, "more.csv")})
         assert (read.errors, list(column_of(read, "call_schedule").values)) == ({}, [103.0625])
+
+
+@pytest.mark.parametrize(
+    "stray",
+    ["ab1234", "<b>AB1234</b>&nbsp;", "**AB1234**", "AB1234\tmore", "AB1234 Corp", "AB1235"],
+)
+def test_a_call_under_a_spoiled_id_is_not_lost_in_silence(priced, stray):
+    calls = f"id,date,price\n{stray},2027-06-15,102\nAB1234,2028-06-15,100\n"
+    text = "id,maturity,coupon,call_type\nAB1234,2030-06-15,6,american\n"
+    assert ("also has rows" in priced(text, schedules=calls).warning[0]) == (stray != "AB1235")
+
+
+def test_the_unit_of_coupons_does_not_vouch_for_a_yield(priced):
+    rows = [f"2033-11-07,0.1,{quotes}" for quotes in (",0.0064", ",0.0064%", ",0.64", "96,0.0064")]
+    results = priced("\n".join(["maturity,coupon,price,yield", *rows]), coupon_unit="percent")
+    assert ["may be a decimal" in each for each in results.warning] == [True, False, False, False]
+
+
+def test_a_level_may_be_a_price_though_it_is_whole(priced):
+    assert "'Lvl' may be a quote" in priced("maturity,coupon,Lvl\n2033-11-07,5,104\n").warning[0]
+    assert priced("maturity,coupon,Level\n2033-11-07,5,2\n").warning[0] == ""

@@ -24,6 +24,7 @@ _NUMBERING_SCHEMES = frozenset({"cusip", "isin", "sedol", "figi", "wkn"})
 _DRESSED_ID = re.compile(
     r"(?:/\w+/)?(?:(?:US|CA)(\w{9})\d|(\w{6,12}))(?:@\w+)?(?: (?i:corp|govt|muni))?"
 )
+_PASTED = re.compile(r"\x1b\[[\d;]*m|</?\w+>|&nbsp;|\*\*|`|[\t\r\n].*", re.DOTALL)
 
 
 class _Numbering:
@@ -99,6 +100,7 @@ class Link:
         ]
         self._numbering = _Numbering()
         self._same = self._suspects = _Variants(str, [], np.empty(0, np.int64))
+        self._has_strays = False  # ids that match no bond
 
     def __len__(self) -> int:
         return len(self._numbering)
@@ -115,7 +117,7 @@ class Link:
             ids, numbers = self._unmatched(book)
         if not ids:
             return
-        self._suspects = _Variants(_loose, ids, numbers)
+        self._suspects, self._has_strays = _Variants(_loose, ids, numbers), True
         if len(ids) == len(self):
             findings = Findings()
             for rows in book.all_rows():
@@ -144,6 +146,16 @@ class Link:
                 fault = Code.CONFLICT.on("id", "differs from {} in {}", other, self._source)
                 findings.fail(absent[index], fault)
         return numbers
+
+    def warn_of_strays(self, book_rows: Rows, findings: Findings) -> None:
+        """Warn where a bond has some rows under its own id, and others under one nearly so."""
+        for position in self._book_positions if self._has_strays else ():
+            ids = read_ids(book_rows.column(position))
+            suspects = self._suspects.find(ids, np.arange(len(ids)))
+            for row in np.flatnonzero(suspects != ABSENT).tolist():
+                cause = "{} also has rows under {}, which are not used"
+                other = quoted(self._numbering.ids[suspects[row]])
+                findings.warn(row, Code.CONFLICT.on("id", cause, self._source, other))
 
     def _unmatched(self, book: Sheet) -> tuple[list[str], Ints]:
         is_unmatched = np.ones(len(self) + 1, dtype=np.bool_)
@@ -179,5 +191,6 @@ def _bare(name: str) -> str:
 
 
 def _loose(name: str) -> str:
-    """Reduce an id to what survives a spreadsheet."""
+    """Reduce an id to what survives a spreadsheet, or a paste from a terminal or a web page."""
+    name = name if name.isalnum() else _bare(_PASTED.sub("", name).strip())
     return name.casefold().lstrip("0")

@@ -94,6 +94,7 @@ class ScheduleTable:
     def join(self, book_rows: Rows, columns: Columns, findings: Findings) -> None:
         """Add this table's schedules to a batch's columns, and its faults to the errors."""
         numbers, source = self.link.find(book_rows, findings), self._table.source
+        self.link.warn_of_strays(book_rows, findings)
         for row in np.flatnonzero(np.isin(numbers, list(self._faults))).tolist():
             findings.fail(row, self._faults[numbers[row]])
         numbers[numbers == ABSENT] = len(self.link)  # whose schedule is empty
