@@ -249,10 +249,10 @@ class Job:
         return np.random.default_rng([self.seed, name, METHODS.index(method)])
 
     def _warm_up(self, methods: list[str]) -> None:
-        today = np.datetime64(self.curve.date)
-        call = {"call_type": "european", "call_schedule": f"{today + 5}@100"}
+        called, due = (np.datetime64(self.curve.date) + np.timedelta64(n, "D") for n in (5, 10))
+        call = {"call_type": "european", "call_schedule": f"{called}@100"}
         curve_name = next(iter(self.market.curves))
-        book = Book({"maturity": [today + 10], "coupon": 5.0, "curve": curve_name, **call})
+        book = Book({"maturity": [due], "coupon": 5.0, "curve": curve_name, **call})
         small = replace(self, paths=LEAST_PATHS, branches=LEAST_BRANCHES, trees=2)
         for method in set(methods) - {TREE}:
             small._timed(method, book, Quote(0.0, math.nan))
