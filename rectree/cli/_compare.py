@@ -96,8 +96,9 @@ def compare(
             say(f"Warning: {bonds.book.ids[row]}: {in_words(warnings)}")
 
     frame = _frame(run, bonds, np.repeat(chosen, len(methods)))
+    excused = set() if method else set(run.too_costly)
     if (shown := deliver([frame], out)) is not None:
-        _show(shown, frame.height, set() if method else set(run.too_costly))
+        _show(shown, frame.height, excused)
     if report is not None:
         inputs = describe_book(book.path(), book.options(), None) | _digests(files)
         inputs |= {"Curve": curve.describe(job.curve), "Model": model.describe(job.model)}
@@ -105,10 +106,9 @@ def compare(
     verdict = montecarlo.verdict(run.rows)
     if methods != ["tree"] or strict:
         _say_verdict(verdict)
-    excused = 0 if method else len(run.too_costly)
     if excused:
-        say(f"The random tree declined {excused:,} of {len(chosen):,} bonds for its cost.")
-    finish(["failed"] * (len(run.findings.errors) - excused))
+        say(f"The random tree declined {len(excused):,} of {len(chosen):,} bonds for its cost.")
+    finish(row.error for index, row in enumerate(run.rows) if index not in excused)
     if strict and not verdict.passes:
         raise Exit(1)
 

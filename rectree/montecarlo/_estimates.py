@@ -83,8 +83,7 @@ class Comparison:
 
     def against(self, tree_price: float, tree_error: float) -> "Comparison":
         """Set a simulation beside the tree's price and its error estimate."""
-        if math.isnan(difference := self.clean_price - tree_price):
-            return self
+        difference = self.clean_price - tree_price
         nearer_end = self.low if difference > 0.0 else self.high
         reaches = difference / (abs(self.clean_price - nearer_end) + tree_error)
         return replace(

@@ -3,7 +3,7 @@
 import math
 import time
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from threading import Event
@@ -14,7 +14,7 @@ import numpy as np
 from rectree._support.arguments import whole_number
 from rectree._support.arrays import Floats, Ints
 from rectree._support.errors import InputError, finding_in, raise_first
-from rectree._support.findings import Finding, Findings, in_words
+from rectree._support.findings import Code, Finding, Findings, in_words
 from rectree._support.limits import MAX_SIMULATED_PATHS
 from rectree.bonds import Book, has_market_quote, resolve, with_index_curves
 from rectree.market import Curve
@@ -91,7 +91,20 @@ def checked_methods(methods: str | Iterable[str]) -> list[str]:
     return chosen
 
 
-def _warned(estimate: _Estimate, warnings: list[Finding]) -> _Estimate:
+def _judged(
+    row: Comparison, tree: Mapping[str, Floats], bond: int, trees_error: Finding | None
+) -> Comparison:
+    if row.method == TREE or row.error:
+        return row
+    if trees_error is not None:
+        return replace(row, note=f"{row.note}; the tree has no price to compare: {trees_error}")
+    return row.against(float(tree["clean_price"][bond]), float(tree["error_estimate"][bond]))
+
+
+def _checked(estimate: _Estimate, bond: SimulatedBond, warnings: list[Finding]) -> _Estimate:
+    if estimate.clean_price + bond.book.accrued[0] <= 0.0:
+        cause = "the bond has no positive value at a spread of {:g} bp. Check it, and any tax"
+        raise InputError(Code.NO_SOLUTION.on("oas_bp", cause, bond.oas / BP))
     return replace(estimate, note=in_words([estimate.note, *warnings]))
 
 
@@ -132,7 +145,7 @@ class Job:
     ) -> Run:
         book = whole if len(sample) == len(whole) else whole.take(sample)
         # This also compiles the tree and fits the model, before anything is timed.
-        tree = price_book(book, self.curve, self.model, self.settings).figures
+        tree, of_tree = price_book(book, self.curve, self.model, self.settings)
         self._warm_up(methods)
         is_quoted = has_market_quote(book)
         quotes = (
@@ -157,8 +170,7 @@ class Job:
                     run.findings.fail(len(run.rows), failure)
                 if is_too_costly:
                     run.too_costly.append(len(run.rows))
-                figures = (float(tree[name][bond]) for name in ("clean_price", "error_estimate"))
-                judged = row if row.method == TREE else row.against(*figures)
+                judged = _judged(row, tree, bond, of_tree.errors.get(bond))
                 run.rows.append(replace(judged, terms=terms))
         return run
 
@@ -172,14 +184,14 @@ class Job:
         generator = self._generator(book, LEAST_SQUARES)
         with np.errstate(all="ignore"):  # an estimate refuses what is not finite
             estimate = least_squares_estimate(bond, generator, self.cancelled, self.paths)
-        return _warned(estimate, warnings)
+        return _checked(estimate, bond, warnings)
 
     def random_tree(self, book: Book, quote: Quote | None = None) -> RandomTreeEstimate:
         bond, warnings = self._prepared(book, quote)
         generator, sizes = self._generator(book, RANDOM_TREE), (self.branches, self.trees)
         with np.errstate(all="ignore"):
             estimate = random_tree_estimate(bond, generator, self.cancelled, *sizes)
-        return _warned(estimate, warnings)
+        return _checked(estimate, bond, warnings)
 
     def _compare_one(
         self,

@@ -36,6 +36,7 @@ UNDER_ONE_FACTOR = {
     "call inside a floating period": COLLAR | AMERICAN,
     "fixing inside a notice": COLLAR | BERMUDAN | {"notice_days": 150},
     "call between resets": RESET | BERMUDAN | {"reset_floor": 4.5},
+    "reset inside a notice": RESET | AMERICAN | {"call_schedule": "2026-11-15@100"},
     "make-whole without notice": MAKE_WHOLE | {"par_call_date": "2027-08-15"},
 }
 
@@ -95,9 +96,18 @@ def test_the_random_tree_takes_a_cost_or_a_tax_only_where_it_decides_exactly(cur
 def test_two_factors_price_a_reset_that_the_forest_declines(curve):
     """At its own par yield a bond is worth par at its reset, whatever the model."""
     terms = RESET | {"maturity": "2029-02-15", "reset_margin_bp": 0.0}
-    simulated = least_squares(Bond(**PLAIN | terms | {"oas_bp": 0.0}), curve, G2(), paths=2_000)
+    bond = Bond(**PLAIN | terms | {"oas_bp": 0.0})
+    (simulated,) = compare(bond, curve, G2(), methods="least-squares", paths=2_000)
+    assert simulated.agrees is None
+    assert "the tree has no price to compare" in simulated.note
     short = Bond(maturity="2027-02-15", coupon=5.0)
     assert simulated.clean_price == pytest.approx(rectree.price(short, curve).clean_price, abs=2e-3)
+
+
+def test_a_tax_that_leaves_no_value_fails_the_row(curve):
+    cheap_call = EUROPEAN | {"call_schedule": "2025-09-15@20", "check_units": "no"}
+    with pytest.raises(InputError, match="no positive value"):
+        least_squares(Bond(**PLAIN | TAX | cheap_call), curve, paths=200)
 
 
 def test_lognormal_quadrature_reprices_the_curve(curve):
