@@ -99,16 +99,16 @@ def _suspects(rows: Sequence[Comparison], limit: float) -> list[str]:
 
     The terms that merely share bonds with a faulty one are so cleared.
     """
-    by_term, chances = _by_term(rows), {}
+    by_term, surprises = _by_term(rows), {}
     for term, own in by_term.items():
         far_off = {row.id for row in own if abs(row.standard_errors) > limit}
         is_mostly_far_off = 2 * len(far_off) > len({row.id for row in own})
         if is_mostly_far_off or _chance(own) < _FALSE_ALARMS / len(by_term):
-            chances[term] = _chance(own)
-    if not chances:
+            surprises[term] = _surprise(own)
+    if not surprises:
         return []
-    worst = by_term[min(chances, key=lambda term: (chances[term], len(by_term[term])))]
-    named = [term for term in chances if by_term[term] == worst]  # which no bond tells apart
+    worst = by_term[max(surprises, key=surprises.__getitem__)]
+    named = [term for term in surprises if by_term[term] == worst]  # which no bond tells apart
     others = [row for row in rows if named[0] not in row.terms.split(TERM_SEPARATOR)]
     return named + _suspects(others, limit)
 
@@ -127,6 +127,15 @@ def _chance(rows: Sequence[Comparison]) -> float:
 
     misses = sum(not row.agrees for row in rows)
     return float(bdtrc(misses - 1, len(rows), 1.0 - CONFIDENCE)) if misses else 1.0
+
+
+def _surprise(rows: Sequence[Comparison]) -> float:
+    """Return the misses' log likelihood ratio. It ranks terms whose `_chance` underflows to 0."""
+    from scipy.special import rel_entr
+
+    held, count = sum(bool(row.agrees) for row in rows), len(rows)
+    expected = CONFIDENCE * count
+    return float(rel_entr(held, expected) + rel_entr(count - held, count - expected))
 
 
 def _tally(term: str, rows: Sequence[Comparison]) -> Tally:

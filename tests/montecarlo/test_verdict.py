@@ -90,5 +90,10 @@ def test_many_small_misses_name_their_term_and_one_large_miss_its_bond():
     assert [row.id for row in large.unexplained] == ["tax 1"]
 
 
+def test_a_term_inside_a_faulty_one_is_cleared_in_a_large_book():
+    faulty = made_up([9.0] * 400, "call") + made_up([9.0] * 400, "call, tax")
+    assert verdict(faulty + made_up(np.zeros(100))).suspects == ("call",)
+
+
 def test_nothing_checked_is_no_pass():
     assert not verdict([Comparison("A", "tree", 100.0)]).passes
