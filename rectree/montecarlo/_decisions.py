@@ -46,6 +46,7 @@ def decisions(bond: SimulatedBond, rights: Rights, sparseness: float = 0.0) -> D
         kept = np.diff(np.floor(np.cumsum(1.0 / spacings)), prepend=-1.0) > 0.0
         kept |= (days == rights.first_day[rows]) & _opens(rights)[rows]
         kept |= (days == rights.last_day[rows]) & rights.closes[rows]
+        kept |= _forestall(bond, rights, days, rows)
     prices, accrued = np.empty((2, kept.sum()))
     listed = Decisions(days[kept], rows[kept], prices, accrued, not kept.all())
     _fill_amounts(rights, bond.book.clocks, listed)
@@ -84,6 +85,20 @@ def _spacings(bond: SimulatedBond, rights: Rights, days: Ints, rows: Ints) -> Fl
         spacings[is_make_whole] = _IDLE_SPACING_DAYS
     spacings /= np.sqrt(bond.discounts(days).clip(1e-12, 1.0))
     return spacings.clip(1.0, _LONGEST_SPACING_DAYS)
+
+
+def _forestall(bond: SimulatedBond, rights: Rights, days: Ints, rows: Ints) -> Flags:
+    """Flag the last chances to decide, or to redeem, before the other side can."""
+    other = bond.book.puts if rights is bond.book.calls else bond.book.calls
+    if not len(other.first_day):
+        return np.zeros(len(days), np.bool_)
+    opening_days, delays = other.first_day[_opens(other)], other.delay_days[_opens(other)]
+    paid_days = days + rights.delay_days[rows]
+    return np.any(
+        [np.isin(days + lead, opening_days) for lead in (0, 1)]
+        + [np.isin(paid_days + lead, opening_days + delays) for lead in (0, 1)],
+        axis=0,
+    )
 
 
 def _opens(rights: Rights) -> Flags:

@@ -66,6 +66,12 @@ def test_least_squares_prices_a_perpetual(curve, terms):
     assert_agree(*compare(bond, curve, methods="least-squares"), widest=0.15)
 
 
+def test_an_issuer_may_forestall_a_put_with_shorter_notice(curve):
+    put = {"put_type": "european", "put_schedule": "2029-07-03@100", "put_notice_days": 15}
+    bond = Bond(**PLAIN | AMERICAN | put | {"coupon": 2.0, "notice_days": 30})
+    assert_agree(*compare(bond, curve, methods="least-squares"), widest=0.06)
+
+
 def test_a_coupon_follows_its_index_curve(curve):
     market = Market({"": curve, "index": Curve.flat(curve.date, 3.0)})
     bonds = [Bond(**PLAIN | COLLAR, index_curve=name) for name in (None, "index")]

@@ -18,7 +18,11 @@ from rectree._support.findings import Code, Finding
 from rectree.bonds import COLUMNS, MARGIN_STEPS, PERPETUAL
 from rectree.io._books import terms
 from rectree.io._books.columns import are_dirty, choice_spelled, has_any
-from rectree.io._books.qualifiers import check_qualifiers, check_side
+from rectree.io._books.qualifiers import (
+    check_exercise_price,
+    check_qualifiers,
+    check_side,
+)
 from rectree.io._books.quotes import check_quote, check_quoting, quote_suggested
 from rectree.io._books.seen import Seen
 from rectree.io._books.terms import CALL, FLOATING, Term
@@ -94,6 +98,8 @@ def watch_for(heading: str, sample: Sample, given: Collection[str]) -> Watch | N
         return None
     if "margin" in said and any("@" in text for text in sample):
         return Watch("a margin that steps", partial(_check_margin_steps, terms.in_heading(said)))
+    if held == "numbers" and any(fits_phrase(said, phrase) for phrase in _EXERCISE_PRICES):
+        return Watch("a call at another price", partial(_check_call_price, terms.in_heading(said)))
     if named := terms.in_heading(said):
         # Numbers and dates name no other term, so bonds that have this one need no look.
         settled_by = () if held == "text" else _implied(named)[-1].columns
@@ -137,6 +143,12 @@ def _check_named_terms(named: tuple[Term, ...], settled_by: Sequence[str], seen:
         _check_denials(seen, f"{min(said)}_schedule")
     if len(sides := said & {"call", "put"}) == 1:
         check_qualifiers(seen, min(sides), is_end=bool(said & _ENDS) and "date" in said)
+
+
+def _check_call_price(named: tuple[Term, ...], seen: Seen) -> None:
+    if named:
+        _check_named_terms(named, _implied(named)[-1].columns, seen)
+    check_exercise_price(seen)
 
 
 def _each(claims: Callable[[str], tuple[Term, ...]]) -> FindTerms:
@@ -274,6 +286,12 @@ def _check_workout(seen: Seen) -> None:
         seen.findings.fail(row, _lacking(seen, CALL, text))
 
 
+def _check_style(seen: Seen) -> None:
+    """A heading that names no side speaks of the call."""
+    _report_terms(seen, _each(terms.of_kind), is_sure="type" in ideas(seen.heading))
+    check_qualifiers(seen, "call", is_end=False)
+
+
 def _check_factor(seen: Seen) -> None:
     is_whole = cache(lambda text: sampled_numbers([text]) in ([], [0.0], [1.0], [100.0]))
     for row, text in seen.rows_by_text(~has_any(seen.columns, ["sink_schedule"])):
@@ -316,7 +334,10 @@ _QUOTINGS = ("price basis", "price convention")
 _SIDES = ("side : position", "long short", "direction", "payoff profile")
 _INDEXES = ("index : reference", "reference rate", "rate index", "coupon index", "base rate")
 _FACTORS = ("factor : current pool paydown principal bond",)
+_EXERCISE_PRICES = ("strike : call price first next", "exercise price", "call premium : first next")
+_STYLES = ("exercise : style type", "option style")
 _BY_HEADING = (
+    Watch("a call of another style", _check_style, _STYLES, "text"),
     Watch("a quote that is not a clean price", check_quoting, _QUOTINGS, "text"),
     Watch("a short position", check_side, _SIDES, "text"),
     Watch("a coupon that follows an index", _check_index, _INDEXES, "text"),

@@ -63,6 +63,8 @@ _NO_COUPONS = (  # though they are in percent
 _DECIMAL_LOOKING = 0.2  # coupons that all lie below this are more often decimals than percent
 _LOWEST_USUAL_COUPON = 0.125  # an eighth, which many governments have paid
 _LOWEST_USUAL_YIELD = 0.1
+_MARGINS = ("float_margin_bp", "reset_margin_bp", "make_whole_spread_bp")
+_LOWEST_USUAL_MARGIN_BP = 5.0
 _SAMPLE_ROWS = 1000
 _CURRENCY = re.compile(r"(?:usd|eur|gbp|chf|jpy)$")
 _AS_OF = re.compile(
@@ -165,6 +167,7 @@ class Sheet:
                 fail(findings.errors, row, stray)
         if "coupon" in columns:
             self._vouch_for_low_coupons(rows, columns, findings)
+        _doubt_whole_margins(columns, findings)
         if {"price", "oas_bp"} <= columns.keys():
             self._prefer_prices(columns)
         if "day_count" in columns:
@@ -280,16 +283,17 @@ class Sheet:
     def _check_coupon_unit(self) -> None:
         if "check_units" in self.known:
             return
-        largest = 0.0
+        largest, smallest = 0.0, np.inf
         for rows in self.all_rows():
             position = self.known["coupon"]
             coupons = self._spellings.numbers.read(rows.column(position), "percent").values
             if self.table.is_free_form and "maturity" in self.known:  # a row of totals has none
                 coupons = coupons[rows.column(self.known["maturity"]).is_not_null().to_numpy()]
             largest = np.nanmax(coupons, initial=largest)
+            smallest = coupons[coupons > 0.0].min(initial=smallest)
             if largest >= _DECIMAL_LOOKING or any("%" in (c or "") for c in rows.texts(position)):
                 return
-        if largest not in (0.0, _LOWEST_USUAL_COUPON):
+        if largest and not (largest == _LOWEST_USUAL_COUPON and smallest >= _LOWEST_USUAL_YIELD):
             units = either(Option("coupon_unit", unit) for unit in ("percent", "decimal"))
             cause = "{0}, coupon: the largest, {1:g}, may be {1:g}% or {2:g}%. Give {3}"
             raise refusal(Code.AMBIGUOUS, cause, self.table.source, largest, 100 * largest, units)
@@ -338,6 +342,17 @@ class Sheet:
                 ):
                     cause = "{:g} is taken as percent, and may be a decimal. Write it with a %"
                     findings.warn(row, Code.UNIT.on("yield", cause, yields[row]))
+
+
+def _doubt_whole_margins(columns: Columns, findings: Findings) -> None:
+    """A margin of 2 bp is real, but not among others such as 1.25, which are refused."""
+    for name in filter(columns.__contains__, _MARGINS):
+        sizes = np.nan_to_num(np.abs(columns[name]))
+        if sizes.max(initial=0.0) < _LOWEST_USUAL_MARGIN_BP and (sizes != sizes.round()).any():
+            is_open = (sizes > 0.0) & (sizes == sizes.round()) & ~has_any(columns, ["check_units"])
+            cause = "{:g} is taken as basis points, though other rows look to be in percent"
+            for row in np.flatnonzero(is_open).tolist():
+                findings.warn(row, Code.UNIT.on(name, cause, columns[name][row]))
 
 
 def _filled(rows: Rows, position: int) -> dict[int, str]:

@@ -172,3 +172,36 @@ def test_a_rounded_coupon_gives_way(advised):
     for book, table in (("terms", "holdings"), ("holdings", "terms")):
         results = advised(f"rounded-{book}", join=BOOKS / f"rounded-{table}.csv")[1]
         assert results.accrued[0] == pytest.approx(6.125 * 15 / 360)
+
+
+@pytest.mark.parametrize(
+    ("heading", "contrary", "agreeing", "column"),
+    [
+        ("Call Premium", "3", "0", "call_schedule"),
+        ("Strike", "103", "100.00", "call_schedule"),
+        ("Exercise Price", "1.03", "1", "call_schedule"),
+        ("Exercise Style", "European", "American", "call_type"),
+        ("Call Feature", "One-time call", "Continuous call", "call_type"),
+    ],
+)
+def test_a_convention_that_the_file_contradicts_gets_a_warning(
+    tmp_path, heading, contrary, agreeing, column
+):
+    rows = [f"2035-03-15,6,102,2027-03-15,{cell}" for cell in (contrary, agreeing)]
+    path = saved(tmp_path, "\n".join([f"maturity,coupon,price,Call Date,{heading}", *rows]))
+    book = rectree.read_book(path, **rectree.check_book(path, DATE).options)
+    results = rectree.price(book, rectree.Curve.from_par_yields(DATE, [1, 30], [4, 4]))
+    assert [text.split(":")[0] for text in results.warning] == [column, ""]
+
+
+def test_decimal_coupons_up_to_an_eighth_are_not_taken_for_percent(checked):
+    rows = "maturity,coupon\n2030-06-15,{}\n2031-03-15,0.125\n"
+    assert checked(rows.format(0.05)).ready_with_options == 0
+    assert checked(rows.format(0.1)).ready_with_options == 2
+
+
+@pytest.mark.parametrize(("other", "warnings"), [(1.25, 1), (125, 0), (3, 0)])
+def test_a_whole_margin_among_percentages_gets_a_warning(checked, other, warnings):
+    rows = [f"2030-02-15,6.3,{margin}" for margin in (2, other)]
+    found = checked("\n".join(["maturity,coupon,float_margin_bp", *rows]))
+    assert sum(each.bonds for each in found.warnings if "percent" in each.cause) == warnings
