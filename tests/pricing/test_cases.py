@@ -260,10 +260,9 @@ def test_a_floater_callable_within_its_periods_has_the_life_that_its_cash_flows_
     curve = Curve.flat(FLAT.date, 0.0)
     bond = replace(FLOATER, maturity="2028-05-15", float_margin_bp=-5, current_fixing=1, oas_bp=0)
     result = rectree.price(bond, curve, risk=True)
-    poorer, richer = (
-        rectree.price(replace(bond, float_margin_bp=-5 + bp, current_fixing=1 - bp / 100), curve)
-        for bp in (-1, 1)
-    )
+    moved = [replace(bond, float_margin_bp=-5 + bp, current_fixing=1 - bp / 100) for bp in (-1, 1)]
+    # The two differ by 5 cents, so their slope needs closer prices than the usual half cent.
+    poorer, richer = (rectree.price(each, curve, tolerance=1e-4) for each in moved)
     floating_years = 50 * (richer.dirty_price - poorer.dirty_price) * 360 / 365
     assert 1.1 < result.expected_life < 2.7  # neither the first call nor maturity
     assert result.expected_life == pytest.approx(46 / 365 + floating_years, abs=0.02)

@@ -243,9 +243,6 @@ def test_a_row_is_the_same_beside_any_other_terms():
 @pytest.mark.parametrize(
     ("terms", "column"),
     [
-        (BOND | DEFAULT, "default_intensity"),
-        (BOND | BERMUDAN | {"call_cost": 1}, "call_cost"),
-        (BOND | TAX, "discount_tax_rate"),
         (BOND | RESET, "reset_start_date"),
         (PERPETUAL, "maturity"),
     ],
@@ -254,8 +251,18 @@ def test_the_spline_model_declines_with_the_cause(terms, column):
     from rectree import splines
 
     bond = rectree.Bond(**terms)
-    with pytest.raises(rectree.InputError, match=f"^{column}: the spline model"):
+    with pytest.raises(rectree.InputError, match=f"^{column}: a model of several factors"):
         splines.price(bond, splines.example_model())
+
+
+@pytest.mark.parametrize("terms", [DEFAULT, {"call_cost": 1}, TAX])
+def test_the_splines_own_function_counts_each_friction(terms):
+    from rectree import splines
+
+    model, bond = splines.example_model(), rectree.Bond(**BOND | BERMUDAN | terms)
+    plain = rectree.Bond(**BOND | BERMUDAN | {"coupon": bond.coupon})
+    with_it, without = (splines.price(each, model).clean_price for each in (bond, plain))
+    assert (with_it - without) * (1 if "call_cost" in terms else -1) > 0.01
 
 
 def test_least_squares_follows_put_notice():

@@ -94,7 +94,7 @@ def test_a_volatility_that_the_model_cannot_take_costs_only_its_row(model, usual
     assert [error.partition(":")[0] for error in found.error] == ["", *["model_volatility"] * 2, ""]
     assert found["pnl_calm"][0] > 0.0
     assert np.isnan(found["pnl_calm"][3])
-    assert found.warning[3].startswith("pnl_calm: ")
+    assert found.warning[3].split("; ")[-1].startswith("pnl_calm: ")
 
 
 def test_a_row_that_names_no_known_curve_fails_alone():

@@ -116,6 +116,8 @@ def _events(calendar: Calendar, bond: int) -> Ints:
         for row in range(calendar.first_rows[side, bond], rights.offsets[bond + 1]):
             first, last, delay = rights.first_day[row], rights.last_day[row], rights.delay_days[row]
             days.append(first)
+            if side == PUT and _may_be_forestalled(calendar, bond, row):
+                days.append(first - 1)
             days.append(last if rights.closes[row] else last + 1)
             for jump_day in calendar.jump_days:
                 if first < jump_day - delay < last:
@@ -129,6 +131,19 @@ def _events(calendar: Calendar, bond: int) -> Ints:
                     is_better_before = (ticks > 1.0) == (side == CALL)
                     days.append(day - is_better_before)
     return np.unique(np.array(days))
+
+
+@lean_inline
+def _may_be_forestalled(calendar: Calendar, bond: int, row: int) -> bool:
+    """Tell whether an American call is open on the eve of a put, when it may pay to use it."""
+    calls, puts = calendar.rights[CALL], calendar.rights[PUT]
+    eve = puts.first_day[row] - 1
+    if row > puts.offsets[bond] and puts.last_day[row - 1] == eve:
+        return False
+    for call in range(calendar.first_rows[CALL, bond], calls.offsets[bond + 1]):
+        if calls.first_day[call] < eve <= calls.last_day[call]:
+            return True
+    return False
 
 
 @lean_inline

@@ -96,12 +96,27 @@ def lay_out_days(
             opening = min(opening, day)
             end = min(end, _next_jump(breaks, day, book.rights[CALL], call))
             end = min(end, _next_jump(breaks, day, book.rights[PUT], put))
+            end = min(end, _last_day_to_forestall(book, day, call, put))
             longest = min(longest, _longest_american_step(grid, day, opening))
         allowed = _allowed_variance(dynamics, level, grid.end_day) * grid.variance_factor
         for_kinks = _allowed_by_kinks(book, dynamics, grid, level, (call, put), limits.kink_day)
         allowed = min(allowed, limits.variance, for_kinks)
         day = _step_end(dynamics, level, end, allowed, longest, is_open)
     return False
+
+
+@lean_inline
+def _last_day_to_forestall(book: Tables, day: float, call: Ahead, put: Ahead) -> float:
+    """A call on the eve of a put may repay later than the put would, or less.
+
+    The carry of a few days can outweigh that gain, so longer steps would never see it.
+    """
+    if not call.is_open or put.is_open or not day + 1.0 < put.next_day < NEVER:
+        return NEVER
+    calls, puts = book.rights[CALL], book.rights[PUT]
+    is_later = calls.delay_days[call.row] > puts.delay_days[put.row]
+    is_less = calls.price[call.row] < puts.price[put.row]
+    return put.next_day - 1.0 if is_later or is_less else NEVER
 
 
 @lean_inline

@@ -37,6 +37,7 @@ _SAMPLING_MARGIN = 2.0  # more samples have an error too
 _FORWARD_SUBSTEPS = (2, 4)
 _MAX_FORWARD_REFINEMENT = 4
 _MARKED_SUBSTEPS = np.array([1, 2])  # where each node's exercise must be kept in memory
+_FEW_MARKED_LEVELS = 300  # up to which there is room for twice those substeps
 _SETTLED_CHANCE = 1e-5  # from 0 or 1
 _MAX_HISTORY_ROWS = 400_000  # 50 MB
 _NO_RESPONSES = np.empty((0, LANES))
@@ -217,10 +218,12 @@ class AlternatingTree(Pricer):
         gathered = Gathered(weights, responses, exposures, exercises)
         is_marked = self._field("kind", asked.bonds) & HAS_MANY_SAMPLES > 0
         is_usual = self.has_options[asked.bonds] & ~is_marked
+        is_short = self._field("level_count", asked.bonds) <= _FEW_MARKED_LEVELS
         better = self._better_sampled if self._engine.samples else self
         for some, engine, substeps in (
             (is_usual, better._engine, self._forward_substeps()),
-            (is_marked, self._engine, _MARKED_SUBSTEPS),
+            (is_marked & is_short, self._engine, 2 * _MARKED_SUBSTEPS),
+            (is_marked & ~is_short, self._engine, _MARKED_SUBSTEPS),
         ):
             if some.any():
                 part, pieces = (
