@@ -72,7 +72,7 @@ def search(count: int) -> None:
 
 def main() -> None:
     parser = comparison.parser(__doc__)
-    parser.add_argument("--search", type=int, default=100, metavar="BONDS")
+    parser.add_argument("--search", type=int, default=20, metavar="BONDS")
     arguments = parser.parse_args()
     rectree.warm_up()
     plain, _, _, expected = stored.load("reference")

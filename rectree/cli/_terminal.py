@@ -225,7 +225,7 @@ class _CompileListener(event.Listener):
     def on_start(self, event: Any) -> None:
         if not self._has_spoken:
             self._has_spoken = True
-            say("Compiling kernels for this machine. A first run takes 30 to 45 seconds.")
+            say("Compiling kernels for this machine. A first run takes 40 to 50 seconds.")
 
     def on_end(self, event: Any) -> None:
         pass
