@@ -41,6 +41,7 @@ from rectree.bonds._rules import (
     has_known_rate,
     make_whole_amount,
     make_whole_payment,
+    opens_since,
     redemption_amount,
     redemption_day,
     survival,

@@ -37,6 +37,21 @@ def has_known_rate(rights: Rights, row: int) -> bool:
 
 
 @inline
+def opens_since(rights: Rights, first_row: int, row: int, day: float, is_call: bool) -> bool:
+    """Tell whether a right has opened, or its terms have improved, between a day and ``row``."""
+    while rights.first_day[row] >= day:
+        if row == first_row or rights.last_day[row - 1] + 1 < rights.first_day[row]:
+            return True
+        rise = rights.price[row] - rights.price[row - 1]
+        if (rise < 0.0 if is_call else rise > 0.0) or (
+            rights.is_make_whole[row - 1] and not rights.is_make_whole[row]
+        ):
+            return True
+        row -= 1
+    return False
+
+
+@inline
 def redemption_day(rights: Rights, row: int, day: int) -> int:
     """Return the day on which a decision on ``day`` pays. Flows up to and on it are paid too."""
     return day + rights.delay_days[row]

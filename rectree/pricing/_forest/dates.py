@@ -11,7 +11,7 @@ import numpy as np
 
 from rectree._support.arrays import Floats, Ints, Records
 from rectree._support.compiling.jit import helper, inline, kernel, lean_inline
-from rectree.bonds import ACTUAL_CLOCK, Rights, exercise_price
+from rectree.bonds import ACTUAL_CLOCK, Rights, exercise_price, opens_since
 from rectree.lattice._kernels.kinks import CALL, PUT
 from rectree.market import DAYS_PER_YEAR
 from rectree.pricing._grid import (
@@ -19,6 +19,7 @@ from rectree.pricing._grid import (
     DAILY_DAYS,
     EXACT_CLOCK_DAYS,
     EXACT_CLOSING_DAYS,
+    EXACT_OPENING_DAYS,
     MAX_CLOCK_GAIN_DAYS,
 )
 from rectree.pricing._terms import forest_hooks as terms
@@ -75,7 +76,7 @@ def plan_dates(calendar: Calendar, bond: int, substeps: int) -> Records:
             row = date.row[side] = _row_on(rights, bond, rows, side, day)
             if row >= 0:
                 date.price[side] = exercise_price(rights, row, day)
-                date.accrued[side] = _accrued(calendar, rights, bond, row, day)
+                date.accrued[side] = _accrued(calendar, side, bond, row, day)
     return dates
 
 
@@ -128,7 +129,7 @@ def _events(calendar: Calendar, bond: int) -> Ints:
             clock = calendar.clocks[rights.clock[row]]
             for day in range(first + 1, last + 1):
                 ticks = clock[day + delay] - clock[day + delay - 1]
-                if ticks != 1.0 and _is_exact(calendar, rights, bond, day):
+                if ticks != 1.0 and _is_exact(calendar, side, bond, row, day):
                     is_better_before = (ticks > 1.0) == (side == CALL)
                     days.append(day - is_better_before)
     return np.unique(np.array(days))
@@ -149,9 +150,11 @@ def _may_be_forestalled(calendar: Calendar, bond: int, row: int) -> bool:
 
 
 @lean_inline
-def _is_exact(calendar: Calendar, rights: Rights, bond: int, day: float) -> bool:
+def _is_exact(calendar: Calendar, side: int, bond: int, row: int, day: float) -> bool:
+    rights, first_row = calendar.rights[side], calendar.first_rows[side, bond]
     closing_day = rights.last_day[rights.offsets[bond + 1] - 1] - EXACT_CLOSING_DAYS
-    return day < exact_clock_days(calendar.refinement) or day >= closing_day
+    is_new = opens_since(rights, first_row, row, day - EXACT_OPENING_DAYS, side == CALL)
+    return day < exact_clock_days(calendar.refinement) or day >= closing_day or is_new
 
 
 @lean_inline
@@ -167,11 +170,12 @@ def _row_on(rights: Rights, bond: int, rows: Ints, side: int, day: float) -> int
 
 
 @lean_inline
-def _accrued(calendar: Calendar, rights: Rights, bond: int, row: int, day: float) -> float:
+def _accrued(calendar: Calendar, side: int, bond: int, row: int, day: float) -> float:
+    rights = calendar.rights[side]
     clock, first, delay = rights.clock[row], rights.first_day[row], rights.delay_days[row]
     whole = int(day)
     reach = min(_MEAN_DAYS, whole - first, rights.last_day[row] - whole)
-    reach *= not _is_exact(calendar, rights, bond, day)
+    reach *= not _is_exact(calendar, side, bond, row, day)
     ticks = 0.0
     for near in range(whole + delay - reach, whole + delay + reach + 1):
         early = calendar.clocks[clock, near]

@@ -9,5 +9,6 @@ from rectree.pricing._grid.time_grid import (
     DAILY_DAYS,
     EXACT_CLOCK_DAYS,
     EXACT_CLOSING_DAYS,
+    EXACT_OPENING_DAYS,
     MAX_CLOCK_GAIN_DAYS,
 )

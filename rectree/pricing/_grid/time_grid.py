@@ -13,7 +13,7 @@ import numpy as np
 
 from rectree._support.arrays import Floats, Records
 from rectree._support.compiling.jit import lean_helper, lean_inline
-from rectree.bonds import ACTUAL_CLOCK, CashFlows, Rights, has_known_rate
+from rectree.bonds import ACTUAL_CLOCK, CashFlows, Rights, has_known_rate, opens_since
 from rectree.lattice._kernels.kinks import CALL, PUT
 from rectree.market import DAYS_PER_YEAR
 from rectree.models import Dynamics, interpolate
@@ -50,6 +50,8 @@ _MAX_CLOCK_ALLOWANCE, _LONG_CLOCK_DAYS = 0.0025, 11_500
 _MAX_LATE_CLOCK_ALLOWANCE = 0.001
 # So do those just before a right ends, when a jump outweighs all the carry that is left.
 EXACT_CLOSING_DAYS = 21
+# Most exercise comes as a right opens, and all of that would wait a few days for a jump.
+EXACT_OPENING_DAYS = 12
 CARRY_HORIZON_DAYS = 1461  # the carry at the boundary is about the rate's deviation over this long
 CLOCK_GAIN_FACTOR = 0.025
 MAX_CLOCK_GAIN_DAYS = 2.5  # of interest: what February skips, on average
@@ -60,6 +62,7 @@ class _Side(NamedTuple):
     """A bond's calls, or its puts."""
 
     side: int
+    first_row: int
     end_row: int
     exact_clock_days: float
 
@@ -208,7 +211,7 @@ def _side(table: Rights, side: int, dynamics: Dynamics, grid: Any, last_pay_day:
                 exact_days = exact_days if gain * strictness <= _MAX_LATE_CLOCK_ALLOWANCE else NEVER
             grid.allowance += gain if exact_days < table.last_day[end_row - 1] else 0.0
             break
-    return _Side(side, end_row, exact_days)
+    return _Side(side, grid.first_right[side], end_row, exact_days)
 
 
 @lean_inline
@@ -258,14 +261,20 @@ def _look_ahead(table: Rights, side: _Side, row: int, clocks: Floats, level: Any
         row += 1
     last_day = table.last_day[row]
     next_day = last_day if table.closes[row] else last_day + 1
-    clock, delay_days, start = table.clock[row], table.delay_days[row], int(day) + 1
-    if day >= side.exact_clock_days:
-        start = max(start, table.last_day[side.end_row - 1] - EXACT_CLOSING_DAYS)
-    for after in range(start, next_day + 1):
+    clock, delay_days, after = table.clock[row], table.delay_days[row], int(day) + 1
+    is_call, closing_day = side.side == CALL, table.last_day[side.end_row - 1] - EXACT_CLOSING_DAYS
+    while after <= next_day:
+        is_exact = day < side.exact_clock_days or after >= closing_day
+        if not (
+            is_exact or opens_since(table, side.first_row, row, after - EXACT_OPENING_DAYS, is_call)
+        ):
+            after = closing_day
+            continue
         ticks = clocks[clock, after + delay_days] - clocks[clock, after + delay_days - 1]
-        if ticks != 1.0:
-            is_better_before = (ticks > 1.0) == (side.side == CALL)
+        is_better_before = (ticks > 1.0) == is_call
+        if ticks != 1.0 and (is_exact or not is_better_before):
             return Ahead(row, after - 1.0 * (is_better_before and after - 1 > day), True)
+        after += 1
     return Ahead(row, float(next_day), True)
 
 

@@ -21,9 +21,10 @@ _FINAL_RESIDUAL, _STEPPED_RESIDUAL = 2e-8, 1e-7
 _LONGEST_QUICK_STEP = 50 * BP
 _UNCHECKED_STEP = 0.2 * BP  # the longest last step that is taken on trust
 _MAX_ITERATIONS = 120
-# A heavy bond's root is read from at most so many parabolas, each through spreads 1 bp apart.
+# A heavy bond's root is read from at most so many parabolas, the first through spreads 1 bp
+# apart. The next is as wide as the step to it, since the first may have spanned a jump.
 _PARABOLAS, _MOST_DOUBT = 2, 2e-6
-_TRUSTED_STEP_BP, _LONGEST_STEP_BP = 2.0, 20.0
+_TRUSTED_WIDTHS, _LONGEST_STEP, _LEAST_WIDTH = 2.0, 20.0 * BP, 0.02 * BP
 
 
 def first_guesses(spreads: Floats, market_prices: Floats) -> Floats:
@@ -73,11 +74,14 @@ def solve_spreads(
     prices, (spreads, slopes) = Prices.blank(len(bonds)), rough
     asked = pricer.batch.valuations(bonds, spreads)._replace(held_at=dirty_prices)
 
-    is_solved, left = np.zeros(len(bonds), bool), None
+    is_solved, left, widths = np.zeros(len(bonds), bool), None, np.full(len(bonds), BP)
     for _ in range(0 if is_heavy is None else _PARABOLAS):
         if len(some := np.flatnonzero(is_heavy & ~is_solved)):
-            found, *moved, is_solved[some] = _on_parabolas(pricer, asked.only(some), slopes[some])
+            found, *moved, is_solved[some] = _on_parabolas(
+                pricer, asked.only(some), slopes[some], widths[some]
+            )
             prices.assign(some, found)
+            widths[some] = np.abs(moved[0] - spreads[some]).clip(_LEAST_WIDTH, BP)
             (spreads[some], slopes[some]), left = moved, np.flatnonzero(~is_solved)
 
     # A step on the two coarse grids leaves so little that one price on all of them mostly does.
@@ -110,7 +114,7 @@ def solve_spreads(
 
 
 def _on_parabolas(
-    pricer: Pricer, asked: Valuations, rough_slopes: Floats
+    pricer: Pricer, asked: Valuations, rough_slopes: Floats, widths: Floats
 ) -> tuple[Prices, Floats, Floats, Flags]:
     """Value three spreads at once, which costs a bond alone no more than one does.
 
@@ -118,20 +122,20 @@ def _on_parabolas(
     """
     count = len(asked.bonds)
     three = asked.only(np.tile(np.arange(count), 3))
-    three.spreads[:] += np.repeat([0.0, -BP, BP], count)
+    three.spreads[:] += np.outer([0.0, -1.0, 1.0], widths).ravel()
     prices = pricer.price(three)
     middle, tight, wide = np.log(prices.dirty.clip(0.0) / three.held_at).reshape(3, count)
     rises, bends = 0.5 * (wide - tight), 0.5 * (wide + tight) - middle
-    steps_bp = -middle / (rises - bends * middle / rises)
-    is_sound = (rises < 0.0) & (np.abs(steps_bp) <= _LONGEST_STEP_BP)
-    spreads = np.where(is_sound, asked.spreads + steps_bp * BP, asked.spreads)
+    steps = -middle / (rises - bends * middle / rises)  # in widths
+    is_sound = (rises < 0.0) & (np.abs(steps * widths) <= _LONGEST_STEP)
+    spreads = np.where(is_sound, asked.spreads + steps * widths, asked.spreads)
     # The parabola is no further out than it is from the chord on that side.
-    doubts = np.abs(bends * steps_bp * (np.abs(steps_bp) - 1.0))
-    is_trusted = is_sound & (np.abs(steps_bp) <= _TRUSTED_STEP_BP) & (doubts <= _MOST_DOUBT)
+    doubts = np.abs(bends * steps * (np.abs(steps) - 1.0))
+    is_trusted = is_sound & (np.abs(steps) <= _TRUSTED_WIDTHS) & (doubts <= _MOST_DOUBT)
     is_trusted &= (spreads > _LOWEST) & (spreads < _HIGHEST)
     prices = prices.only(np.arange(count))
     prices.error[:] += doubts * prices.dirty
-    slopes = np.where(is_sound, rises / BP, rough_slopes)
+    slopes = np.where(is_sound, rises / widths, rough_slopes)
     return prices, spreads.clip(_LOWEST, _HIGHEST), slopes, is_trusted
 
 

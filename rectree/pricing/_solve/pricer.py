@@ -83,6 +83,8 @@ class Pricer(ABC):
         error, others = unknown[0], (unknown[1], unknown[2], unknown[3], unknown[4])
         prices = Prices(dirty, error, is_exercised, quick - dirty, *others)
         self._estimate(asked, values, prices)
+        if not is_rough and self.sampling_errors is not None:
+            error += self._hidden_errors(asked, values, prices)
         np.maximum(error, MIN_TOLERANCE, out=error)
         np.copyto(dirty, values[:, 0], where=~self.has_options[asked.bonds])
         return prices
@@ -194,6 +196,10 @@ class Pricer(ABC):
         """Add the chance that each right is used, in the batch's own market."""
 
     # What it may give.
+
+    def _hidden_errors(self, asked: Valuations, values: Floats, prices: Prices) -> Floats | float:
+        """Estimate what the grids' differences cannot show, by further valuations."""
+        return 0.0
 
     def compact(self, keeps_grids: bool) -> None:  # noqa: B027
         """Give up spare room, since it is to be kept. Without grids it serves only `in_layout`."""

@@ -128,13 +128,18 @@ class AlternatingTree(Pricer):
         return values, is_exercised
 
     def limits(self, values: Floats, bonds: Ints) -> Floats:
+        if self._kinds & HAS_MANY_SAMPLES and values.shape[1] > 2:
+            values = terms.converging_values(self.grids(bonds), values)
         return self._scheme.limits(values, self._is_american[bonds])
 
     def _grid_errors(self, asked: Valuations, values: Floats, prices: Prices) -> Floats:
         bonds, dynamics, is_exercised = asked.bonds, self.batch.dynamics, prices.is_exercised
         refinement = self.layout.refinement
         errors = self._scheme.errors(values, self._is_american[bonds], is_exercised, refinement)
-        errors += self._field("allowance", bonds) * is_exercised
+        allowances = self._field("allowance", bonds) * is_exercised
+        if self.batch.has_adjusted:
+            allowances *= terms.error_gains(self.batch.book, bonds, prices.dirty)
+        errors += allowances
         if self._kinds & NEEDS_EVEN_NODES:
             errors += (
                 terms.grid_allowances(self.batch.book, asked, self.grids(bonds)) * is_exercised
@@ -153,6 +158,14 @@ class AlternatingTree(Pricer):
             self.sampling_errors[bonds[some]] = found
             errors[some] += found
         return errors
+
+    def _hidden_errors(self, asked: Valuations, values: Floats, prices: Prices) -> Floats | float:
+        if not self._kinds & HAS_MANY_SAMPLES:
+            return 0.0
+        grids, coarse = self.grids(asked.bonds), self.substeps[:2]
+        return terms.hidden_errors(
+            grids, asked, values, prices.is_exercised, lambda each: self._values(each, coarse)[0]
+        )
 
     def _samples(self, layout: Layout) -> tuple[int, int]:
         return terms.sample_counts(layout.sampled_as, self.batch.dynamics.is_lognormal)

@@ -26,7 +26,7 @@ from rectree.bonds import (
 )
 from rectree.models import Dynamics, Pieces
 from rectree.pricing._terms import call_cost, default, make_whole, perpetual, registry, tax
-from rectree.pricing._terms.floating import basis, expected, forwards, resets, samples
+from rectree.pricing._terms.floating import at_once, basis, expected, forwards, resets, samples
 from rectree.pricing._terms.registry import TermTables
 from rectree.pricing._valuations import Limits, Prices, Valuations, Value
 
@@ -52,6 +52,7 @@ have_no_value, why_no_value = perpetual.are_endless, perpetual.endless
 near_ends = perpetual.near_ends  # of grids that need not run to their bonds' last rows
 more_doublings = perpetual.more_doublings
 can_double_horizon = perpetual.can_double_cut_off
+error_gains = tax.error_gains
 second_price, jump_within = tax.two_prices, tax.jump_within
 are_past_a_jump, jump_prices = tax.is_past_de_minimis, tax.thresholds
 
@@ -180,6 +181,21 @@ def holders_values(
 def sampling_allowances(grids: Records, sampling: int) -> Floats:
     """Return the error of samples that more of them may not show, in points."""
     return grids["sampling_allowance"] / sampling**1.5
+
+
+def converging_values(grids: Records, values: Floats) -> Floats:
+    """Return values by ``[valuation, grid]`` that are fit to be extrapolated."""
+    return at_once.as_if_waiting(values, at_once.owners(grids))
+
+
+def hidden_errors(
+    grids: Records,
+    asked: Valuations,
+    values: Floats,
+    is_exercised: Flags,
+    coarse_values: Callable[[Valuations], Floats],
+) -> Floats:
+    return at_once.hidden_errors(asked, values, at_once.owners(grids) * is_exercised, coarse_values)
 
 
 def allowances(book: ResolvedBook, bonds: Ints, prices: Prices) -> Floats:

@@ -55,6 +55,12 @@ def amounts(book: ResolvedBook, bonds: Ints, dirty_prices: Floats) -> Floats:
     return book.frictions.discount_tax_rate[bonds] * discounts
 
 
+def error_gains(book: ResolvedBook, bonds: Ints, dirty_prices: Floats) -> Floats:
+    """Return the most by which the tax multiplies an error in the value."""
+    rates = book.frictions.discount_tax_rate[bonds] * are_owed(book, bonds, dirty_prices)
+    return 1.0 / (1.0 - rates)
+
+
 def is_past_de_minimis(book: ResolvedBook, bonds: Ints, dirty_prices: Floats) -> Flags:
     """Flag the prices that are taxed at the higher of their bond's two rates."""
     return dirty_prices <= thresholds(book)[bonds]
