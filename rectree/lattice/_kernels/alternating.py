@@ -17,6 +17,7 @@ from rectree.lattice._kernels.lanes import (
     LANES,
     Lanes,
     broadcast,
+    greater_bits,
     load,
     multiply_add,
     store,
@@ -27,6 +28,8 @@ from rectree.lattice._kernels.roots import even_reach
 # A normal law's weights are summed to this many bands' widths beyond each edge.
 _OVERHANG = 0.25
 _ONE = np.uint64(1)
+
+Carries = tuple[Lanes, Lanes, Lanes, Lanes]  # of as many sweeps in one pass
 
 
 @lean_inline
@@ -51,54 +54,93 @@ def steps_back(
     The node ``k`` below the top is then multiplied by ``scale·ratio**k``: the form of a Gaussian
     model's discount factors. Beyond the band, values are taken to continue in a straight line.
     """
-    zero, one = broadcast(0.0), broadcast(1.0)
-    # A sweep waits for each multiply-add in turn, so a second step fits into the same time.
-    for pair in range(repeats // 2):
-        is_last = 2 * pair + 2 == repeats
-        last_scale, last_ratio = (scale, ratio) if is_last else (one, one)
-        _step_back(
-            values, count, sideways, True, payment if pair == 0 else zero, last_scale, last_ratio
-        )
-    if repeats % 2:
-        _step_back(values, count, sideways, False, payment if repeats == 1 else zero, scale, ratio)
+    if greater_bits(abs(payment), 0.0):
+        for node in range(count):
+            store(values, node, load(values, node) + payment)
+    one = broadcast(1.0)
+    while repeats:
+        # A sweep waits for each multiply-add in turn, so further steps fit into the same time.
+        steps = 4 if repeats >= 4 else min(repeats, 2)
+        repeats -= steps
+        factors = (one, one) if repeats else (scale, ratio)
+        if steps == 4:
+            _several_back(values, count, sideways, True, factors)
+        elif steps == 2:
+            _several_back(values, count, sideways, False, factors)
+        else:
+            _one_back(values, count, sideways, factors)
 
 
 @lean_inline
-def _step_back(
-    values: Floats,
-    count: int,
-    sideways: Lanes,
-    twice: bool,
-    payment: Lanes,
-    scale: Lanes,
-    ratio: Lanes,
-) -> None:
-    """Sweep up and then down, each ``C[k] = p·C[k-1] + (1-p)·V[k]``. The 1-p are applied last."""
-    onward = 1.0 - sideways
-    per_onward = 1.0 / onward
-    carry, second = _carries(load(values, 0) + payment, load(values, 1) + payment, per_onward)
-    for node in range(count):
-        carry = multiply_add(sideways, carry, load(values, node) + payment)
-        second = multiply_add(sideways, second, carry) if twice else carry
-        store(values, node, second)
+def _one_back(values: Floats, count: int, sideways: Lanes, factors: tuple[Lanes, Lanes]) -> None:
+    """Sweep up and then down, each ``C[k] = p·C[k-1] + (1-p)·V[k]``. The 1-p are applied last.
 
-    carry, second = _carries(second, load(values, count - 2), per_onward)
-    factor = scale * onward * onward
-    factor = factor * onward * onward if twice else factor
-    for from_top in range(count):
-        node = count - 1 - from_top
-        carry = multiply_add(sideways, carry, load(values, node))
-        second = multiply_add(sideways, second, carry) if twice else carry
-        store(values, node, second * factor)
+    ``C[k+1] = p²·C[k-1] + p·V[k] + V[k+1]`` need not wait for ``C[k]``, so nodes go in pairs.
+    """
+    (scale, ratio), onward, squared = factors, 1.0 - sideways, sideways * sideways
+    per_onward, top = 1.0 / onward, count - 1
+    carry = _carries(load(values, 0), load(values, 1), per_onward)[0]
+    for node in range(0, top, 2):
+        near, far = load(values, node), load(values, node + 1)
+        store(values, node, multiply_add(sideways, carry, near))
+        carry = multiply_add(squared, carry, multiply_add(sideways, near, far))
+        store(values, node + 1, carry)
+    if count % 2:
+        store(values, top, multiply_add(sideways, carry, load(values, top)))
+
+    carry = _carries(load(values, top), load(values, top - 1), per_onward)[0]
+    near_factor, pair_ratio = scale * onward * onward, ratio * ratio
+    far_factor = near_factor * ratio
+    for node in range(top, 0, -2):
+        near, far = load(values, node), load(values, node - 1)
+        store(values, node, multiply_add(sideways, carry, near) * near_factor)
+        carry = multiply_add(squared, carry, multiply_add(sideways, near, far))
+        store(values, node - 1, carry * far_factor)
+        near_factor, far_factor = near_factor * pair_ratio, far_factor * pair_ratio
+    if count % 2:
+        store(values, 0, multiply_add(sideways, carry, load(values, 0)) * near_factor)
+
+
+@lean_inline
+def _several_back(
+    values: Floats, count: int, sideways: Lanes, is_four: bool, factors: tuple[Lanes, Lanes]
+) -> None:
+    """Take two steps, or four: all their sweeps up in one pass, and all their sweeps down."""
+    (scale, ratio), onward = factors, 1.0 - sideways
+    per_onward, top = 1.0 / onward, count - 1
+    carries = _carries(load(values, 0), load(values, 1), per_onward)
+    for node in range(count):
+        carries = _swept(carries, sideways, load(values, node), is_four)
+        store(values, node, carries[3])
+
+    carries = _carries(load(values, top), load(values, top - 1), per_onward)
+    factor = onward * onward * onward * onward
+    factor = scale * (factor * factor if is_four else factor)
+    for node in range(top, -1, -1):
+        carries = _swept(carries, sideways, load(values, node), is_four)
+        store(values, node, carries[3] * factor)
         factor *= ratio
 
 
 @lean_inline
-def _carries(edge: Lanes, inner: Lanes, per_onward: Lanes) -> tuple[Lanes, Lanes]:
-    """Return what one sweep, and a second on its result, have summed of a line beyond the band."""
-    slope = (edge - inner) * per_onward
-    carry = (edge + slope) * per_onward
-    return carry, (carry + slope * (per_onward - 1.0)) * per_onward
+def _swept(carries: Carries, sideways: Lanes, value: Lanes, is_four: bool) -> Carries:
+    """Take each sweep one node on. Each sums the results of the one before."""
+    first = multiply_add(sideways, carries[0], value)
+    second = multiply_add(sideways, carries[1], first)
+    if not is_four:
+        return first, second, second, second
+    third = multiply_add(sideways, carries[2], second)
+    return first, second, third, multiply_add(sideways, carries[3], third)
+
+
+@lean_inline
+def _carries(edge: Lanes, inner: Lanes, per_onward: Lanes) -> Carries:
+    """Return what each sweep has summed of a line beyond the band."""
+    slope, reach = (edge - inner) * per_onward, per_onward - 1.0
+    first = (edge + slope) * per_onward
+    second = (first + slope * reach) * per_onward
+    third = (second + slope * per_onward * reach) * per_onward
+    return first, second, third, (third + slope * per_onward * per_onward * reach) * per_onward
 
 
 @lean_inline

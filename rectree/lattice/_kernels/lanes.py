@@ -287,6 +287,18 @@ def _scatter_add(_: Any, array: Any, rows: Any, offset: Any, values: Any) -> Any
     return (types.void(array, _LANES, offset, _LANES), generate) if _holds_floats(array) else None
 
 
+@intrinsic
+def _prefetch(_: Any, table: Any, row: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        records = context.make_array(table)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(records, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[_LANE_INDEX] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *map(_LANE_INDEX, (0, 3, 1))])  # to read data, and soon
+
+    return types.void(table, types.intp), generate
+
+
 # The position is a row of `LANES` floats.
 load: Callable[[Floats, int], Lanes]
 store: Callable[[Floats, int, Lanes], None]
@@ -298,6 +310,7 @@ load_from, store_from = _accessors(1)
 
 gather: Callable[[Floats, Lanes, int], Lanes] = cast(Any, _gather)  # [rows + offset, lane]
 scatter_add: Callable[[Floats, Lanes, int, Lanes], None] = cast(Any, _scatter_add)
+prefetch: Callable[[Records, int], None] = cast(Any, _prefetch)  # a row, which need not exist
 broadcast: Callable[[float], Lanes] = cast(Any, _broadcast)
 multiply_add: Callable[[Lanes, Lanes, Lanes], Lanes] = cast(Any, _multiply_add)  # a·b + c
 where_greater: Callable[[Lanes, Lanes, Lanes, Lanes], Lanes] = cast(Any, _where_greater)

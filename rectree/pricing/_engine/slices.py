@@ -13,7 +13,7 @@ from rectree._support.arrays import Records
 from rectree._support.compiling.jit import lean_helper, lean_inline
 from rectree.bonds import face_share
 from rectree.lattice._kernels.alternating import sideways_probability
-from rectree.lattice._kernels.lanes import LANES, broadcast, fill, lanes_of, store
+from rectree.lattice._kernels.lanes import LANES, broadcast, fill, lanes_of, prefetch, store
 from rectree.models import own_variance, piece_on, slice_at, zero_bond
 from rectree.pricing._terms import engine_hooks as terms
 from rectree.pricing._tree.records import (
@@ -33,6 +33,7 @@ from rectree.pricing._tree.workspace import (
 )
 
 _LEAST_SPACING = 1e-100  # for a grid whose only level is today
+_LEVELS_AHEAD = 3  # a batch's plan is too large for the processor's caches
 _LOG_OF_TWO = math.log(2.0)
 
 
@@ -45,6 +46,9 @@ def lay_out_slices(run: Run, finest_substeps: int) -> None:
     for lane in range(group.used):
         grid = plan.grids[group.grid_row[lane]]
         levels = max(levels, grid.level_count)
+        for row in range(grid.first_level, grid.first_level + _LEVELS_AHEAD):
+            prefetch(plan.levels, row)
+            prefetch(plan.rights[0], row)
         for side in range(2):
             group.sides |= (grid.first_right[side] < grid.end_right[side]) << side
     for lane in range(group.used):
@@ -86,6 +90,7 @@ def _fill_level(run: Run, lane: int, from_end: int, slices: Records) -> None:
     grid, origin = plan.grids[group.grid_row[lane]], group.origin[lane]
     row = grid.first_level + max(grid.level_count + from_end, 0)
     level, is_idle = plan.levels[row], grid.level_count + from_end < 0
+    prefetch(plan.levels, row + _LEVELS_AHEAD)
     days = (
         0.0 if is_idle or from_end == -1 else (plan.levels[row + 1].day - level.day) / len(slices)
     )
@@ -108,6 +113,7 @@ def _fill_level(run: Run, lane: int, from_end: int, slices: Records) -> None:
     slices[0].payment[lane], slices[0].coarsenings[lane] = level.payment, level.coarsenings
     for side in range(2):
         if grid.first_right[side] < grid.end_right[side]:
+            prefetch(plan.rights[side], row + _LEVELS_AHEAD)
             _fill_rights(run, lane, side, plan.rights[side, row], days, slices)
     if group.has_extra_payments:
         _add_extra_payments(run, lane, level, slices)

@@ -10,10 +10,12 @@ from rectree.lattice._kernels.lanes import (
     LANES,
     Lanes,
     broadcast,
+    greater_bits,
     lanes_of,
     load,
     multiply_add,
     store,
+    where_greater,
 )
 from rectree.models import ZeroBond, lognormal_exponent, zero_price
 from rectree.pricing._tree.workspace import Workspace
@@ -22,6 +24,7 @@ from rectree.pricing._tree.workspace import Workspace
 # error is 2e-11 at a factor of 0.9, and falls with the fifth power of the step.
 _EIGHTH_ROOT_TERMS = tuple((-0.125) ** power / math.factorial(power) for power in range(4, -1, -1))
 _LARGEST_EXPONENT = 12.0
+_SERIES_CONVEXITY = 0.02  # convexity·u, up to which one such series holds the convexity too
 
 
 class Nodes(NamedTuple):
@@ -67,21 +70,50 @@ def discount(
         for row in range(nodes.rows):
             store(result, row, load(amounts, row) * price)
             price *= ratio
-    else:  # and here the rates are
-        scale, ratio = math.exp(bond.log_scale), math.exp(bond.decay * nodes.spacing)
-        rate_years = bond.loading * math.exp(bond.decay * nodes.lowest)
-        for row in range(nodes.rows):
-            factor = _exp_of_minus(lognormal_exponent(rate_years, bond.convexity))
-            store(result, row, load(amounts, row) * scale * factor)
-            rate_years *= ratio
+    else:
+        _discount_lognormal(result, amounts, nodes, bond)
 
 
 @lean_inline
-def _exp_of_minus(exponent: Lanes) -> Lanes:
-    exponent = min(exponent, _LARGEST_EXPONENT)
-    root = multiply_add(exponent, _EIGHTH_ROOT_TERMS[0], _EIGHTH_ROOT_TERMS[1])
-    for term in _EIGHTH_ROOT_TERMS[2:]:
-        root = multiply_add(root, exponent, term)
+def _discount_lognormal(result: Floats, amounts: Floats, nodes: Nodes, bond: ZeroBond) -> None:
+    """On even nodes the rates are a geometric sequence."""
+    ratio = math.exp(bond.decay * nodes.spacing)
+    rate_years = bond.loading * math.exp(bond.decay * nodes.lowest)
+    series, most = _eighth_root_series(bond), min(_SERIES_CONVEXITY / bond.convexity, 1.0)
+    highest = bond.loading * math.exp(bond.decay * (nodes.lowest + nodes.rows * nodes.spacing))
+    if not greater_bits(highest, most):
+        for row in range(nodes.rows):
+            store(result, row, load(amounts, row) * _eighth_power(series, rate_years))
+            rate_years *= ratio
+        return
+    scale = math.exp(bond.log_scale)
+    for row in range(nodes.rows):
+        exponent = min(lognormal_exponent(rate_years, bond.convexity), _LARGEST_EXPONENT)
+        far = scale * _eighth_power(_EIGHTH_ROOT_TERMS, exponent)
+        price = where_greater(rate_years, most, far, _eighth_power(series, rate_years))
+        store(result, row, load(amounts, row) * price)
+        rate_years *= ratio
+
+
+@lean_inline
+def _eighth_root_series(bond: ZeroBond) -> tuple[Lanes, ...]:
+    """Return the terms of ``exp((log_scale - u + convexity·u²) / 8)`` in ``u``, highest first."""
+    (fourth, third, second, first, _), bend = _EIGHTH_ROOT_TERMS, 0.125 * bond.convexity
+    scale = math.exp(0.125 * bond.log_scale)
+    return (
+        scale * (fourth + bend * (second + 0.5 * bend)),
+        scale * (third + bend * first),
+        scale * (second + bend),
+        scale * first,
+        scale,
+    )
+
+
+@lean_inline
+def _eighth_power(terms: tuple[Lanes, ...], argument: Lanes) -> Lanes:
+    root = multiply_add(terms[0], argument, terms[1])
+    root = multiply_add(multiply_add(root, argument, terms[2]), argument, terms[3])
+    root = multiply_add(root, argument, terms[4])
     root *= root
     root *= root
     return root * root
