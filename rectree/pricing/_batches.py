@@ -28,7 +28,7 @@ ByRow = Sequence[np.ndarray]
 Progress = Callable[[int], None]  # is told how many more bonds are done
 
 # A large batch fills its vector lanes with like bonds. A small one spreads work over the threads.
-_BATCH_BONDS = {"alternating": (128, 4096), "centred": (4, 512)}
+_BATCH_BONDS = {"alternating": (128, 8192), "centred": (4, 512)}
 
 
 def over_batches(

@@ -226,6 +226,7 @@ def _fill(
     findings: Findings,
 ) -> None:
     quotes = SpreadQuotes(batch, settings.oas_compounding)
+    batch.risk_shift = settings.risk_shift if settings.risk else ""
     misquoted = note_quote_units(book, batch, bonds, findings)
     market_clean = _market_prices(batch, book, findings)
     dirty = market_clean + batch.book.accrued

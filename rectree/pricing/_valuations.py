@@ -105,6 +105,6 @@ class Prices(NamedTuple):
     def only(self, some: Flags | Ints) -> "Prices":
         return Prices._make(column[some] for column in self)
 
-    def assign(self, where: Ints, prices: "Prices") -> None:
+    def assign(self, where: Flags | Ints, prices: "Prices") -> None:
         for column, values in zip(self, prices, strict=True):
             column[where] = values

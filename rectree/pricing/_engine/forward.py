@@ -46,7 +46,7 @@ _TINY = 1e-280
 
 
 class Gathered(NamedTuple):
-    """What a forward induction is to find, and the tables to which it adds that."""
+    """What a forward induction is to find, and the tables for that. A bond may not repeat."""
 
     weights: Floats  # by refinement, to extrapolate with; none if no forward induction is wanted
     responses: Floats  # [day, key]: the change of the model's table with each key rate; or no days
@@ -64,10 +64,16 @@ def expose(exposures: Floats, bond: int, responses: Floats, day: float, amount: 
 
 
 @lean_helper
-def prepare_slices(run: Run) -> None:
+def prepare_slices(run: Run, gathered: Gathered) -> None:
+    """Clear what is to be found, in the slices and in the tables of the group's bonds."""
     group, dynamics = run.work.group[0], run.dynamics
     for lane in range(group.used):
-        group.piece[lane] = group.first_piece[lane]
+        group.piece[lane], grid = group.first_piece[lane], run.plan.grids[group.grid_row[lane]]
+        store(gathered.exposures, grid.bond, 0.0)
+        for side in range(2):
+            for row in range(grid.first_right[side], grid.end_right[side]):
+                gathered.exercises[side][row, PROBABILITY] = 0.0
+                gathered.exercises[side][row, DECISION_DAY] = 0.0
     for index in range(group.slice_count):
         now = run.work.slices[index]
         for row in range(2):

@@ -52,6 +52,7 @@ class Engine(NamedTuple):
     is_centred: bool
     cancelled: threading.Event
     samples: int  # for the grids with `HAS_SAMPLES`
+    gathered: Gathered = _NO_FORWARD_INDUCTION
 
 
 def tree_steps(grids: Records, substeps: int) -> Ints:
@@ -70,11 +71,7 @@ def group_rows(grids: Records, substeps: int, is_centred: bool, is_lognormal: bo
 
 
 def value_grids(
-    engine: Engine,
-    asked: Valuations,
-    pieces: Pieces,
-    substeps: Ints,
-    gathered: Gathered = _NO_FORWARD_INDUCTION,
+    engine: Engine, asked: Valuations, pieces: Pieces, substeps: Ints
 ) -> tuple[Floats, Flags]:
     """Return values by ``[valuation, refinement]``, and whether each ever exercises."""
     grids, grid_rows = engine.plan.grids, engine.grid_rows[asked.bonds]
@@ -83,7 +80,7 @@ def value_grids(
     values, is_exercised = np.empty((len(order), len(substeps))), np.empty(len(order), bool)
     by_valuation = grid_rows, pieces.firsts, values, is_exercised
 
-    room = _room(longest, finest, engine, gathered, dynamics.is_lognormal)
+    room = _room(longest, finest, engine, dynamics.is_lognormal)
     run = Run(engine.plan, engine.book, dynamics, pieces.table, workspace_for(room))
     centred = allocate_tree(room.tree_levels, SPARE_NODES) if engine.is_centred else None
     calls = [0, len(longest)]
@@ -94,7 +91,7 @@ def value_grids(
         if engine.cancelled.is_set():
             raise Cancelled
         groups = Groups(order, starts[first : end + 1], substeps, *by_valuation)
-        value_groups(asked.for_kernel(), groups, run, gathered, centred)
+        value_groups(asked.for_kernel(), groups, run, engine.gathered, centred)
     return values, is_exercised
 
 
@@ -106,12 +103,10 @@ def value_nothing(plan: Grids, book: Tables, asked: Valuations, pieces: Pieces) 
     value_groups(asked.for_kernel(), groups, run, _NO_FORWARD_INDUCTION, None)
 
 
-def _room(
-    grids: Records, finest: int, engine: Engine, gathered: Gathered, is_lognormal: bool
-) -> Room:
+def _room(grids: Records, finest: int, engine: Engine, is_lognormal: bool) -> Room:
     sizes = grids["kind"].tolist(), grids["level_count"].tolist(), grids["node_count"].tolist()
     nodes, most_slices, most_regions = math.ceil(max(sizes[2]) * math.sqrt(finest)), 0, 0
-    marked = 0
+    marked, gathered = 0, engine.gathered
     for kind, levels, _ in zip(*sizes, strict=True):
         slices = regions = (levels - 1) * finest + 1 if kind & HAS_SUBSTEPS else levels
         if len(gathered.weights) and kind & HAS_MANY_SAMPLES:

@@ -54,7 +54,7 @@ def value_groups(
         _enlist(asked, groups, run, members, centred is not None)
         lay_out_slices(run, groups.substeps[-1])
         if goes_forward:
-            prepare_slices(run)
+            prepare_slices(run, gathered)
         years = (lanes_of(first.day) + lanes_of(group.numeraire_lag)) / DAYS_PER_YEAR
         numeraire = math.exp(lanes_of(first.log_discount) - lanes_of(group.spread) * years)
 
@@ -68,7 +68,7 @@ def value_groups(
             fill(group.value, numeraire * _first_value(run, centred))
             for lane in range(len(members)):
                 groups.values[members[lane], refinement] = group.value[lane]
-            if centred is None and goes_forward:
+            if centred is None and goes_forward and gathered.weights[refinement]:
                 roll_forward(run, gathered.weights[refinement], numeraire, gathered)
         for lane in range(len(members)):
             own_lanes = 1 << lane if group.used == len(members) else -1

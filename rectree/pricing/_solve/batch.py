@@ -75,6 +75,7 @@ class Batch:
             book.flows, (book.calls, book.puts), book.clocks, book.clock_sums, terms.tables_of(book)
         )
         self.volatilities = volatilities_of(self)
+        self.risk_shift = ""  # the kind of any key rates that will be asked of its solutions
         self.need_longer_horizon: set[int] = set()  # the bonds for which some price has shown it
 
     def why_out_of_reach(self, bond: int) -> str:

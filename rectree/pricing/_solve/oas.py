@@ -19,7 +19,7 @@ _LOWEST, _HIGHEST = MIN_SPREAD_BP * BP, MAX_SPREAD_BP * BP
 _ROUGH_RESIDUAL = 1e-4
 _FINAL_RESIDUAL, _STEPPED_RESIDUAL = 2e-8, 1e-7
 _LONGEST_QUICK_STEP = 50 * BP
-_UNCHECKED_STEP = 0.2 * BP  # the longest last step that is taken on trust
+UNCHECKED_STEP = 0.2 * BP  # the longest last step that is taken on trust
 _MAX_ITERATIONS = 120
 # A heavy bond's root is read from at most so many parabolas, the first through spreads 1 bp
 # apart. The next is as wide as the step to it, since the first may have spanned a jump.
@@ -170,7 +170,7 @@ def _search(
         reach = 0.05 + 2.0 * np.abs(spread)
         step = np.clip(-residual / slope, -reach, reach)
         # After a step, the residual is about this one times the relative change of the slope.
-        is_near = has_secant & (np.abs(step) <= _UNCHECKED_STEP)
+        is_near = has_secant & (np.abs(step) <= UNCHECKED_STEP)
         is_near &= np.abs(residual * (1.0 - old_slope / slope)) <= allowed
         is_done = is_near | (np.abs(residual) <= allowed) | (above - below <= 1e-13)
         if needs_slope and not iteration:  # a guess that is right says nothing of the slope
@@ -183,7 +183,7 @@ def _search(
         following = np.where(
             is_astray & np.isfinite(above - below), 0.5 * (below + above), spread + step
         )
-        following = np.where(is_done, spread + step * (np.abs(step) <= _UNCHECKED_STEP), following)
+        following = np.where(is_done, spread + step * (np.abs(step) <= UNCHECKED_STEP), following)
         following = np.clip(following, _LOWEST, _HIGHEST)
 
         last_spreads[active], last_residuals[active] = spread, residual

@@ -19,7 +19,8 @@ from rectree.pricing._solve.batch import Batch
 from rectree.pricing._solve.costs import rollback_seconds
 from rectree.pricing._solve.extrapolation import extrapolator_of
 from rectree.pricing._solve.on_curve import expose_on_curve
-from rectree.pricing._solve.pricer import Layout, Pricer
+from rectree.pricing._solve.outcomes import LatestOutcomes
+from rectree.pricing._solve.pricer import Counted, Layout, Pricer
 from rectree.pricing._solve.shifts import discount_responses, level_responses
 from rectree.pricing._terms import solver_hooks as terms
 from rectree.pricing._tree.records import (
@@ -38,6 +39,7 @@ _CROSS_CHECK_MARGIN = 2.0  # the other tree may err the same way
 _SAMPLING_MARGIN = 2.0  # more samples have an error too
 _COSTLY_SECONDS = 0.015  # for one price
 _FORWARD_SUBSTEPS = (2, 4)
+_FORWARD_WEIGHTS = np.array(extrapolation_weights(_FORWARD_SUBSTEPS, (1.0,)))
 _MAX_FORWARD_REFINEMENT = 4
 _MOST_FORWARD_SECONDS = 0.2  # of its rollback alone
 _MARKED_SUBSTEPS = np.array([1, 2])  # where each node's exercise must be kept in memory
@@ -102,6 +104,36 @@ class AlternatingTree(Pricer):
 
     def _field(self, name: str, bonds: Ints) -> np.ndarray:
         return self._engine.plan.grids[name][self._engine.grid_rows[bonds]]
+
+    def price(self, asked: Valuations, is_rough: bool = False) -> Prices:
+        """Where key rates are to follow, go forward on the same grids."""
+        batch = self.batch
+        if is_rough or not batch.risk_shift or asked.markets is not batch.markets:
+            return super().price(asked, is_rough)
+        if not (goes_forward := self._go_forward_at_once(asked.bonds)).any():
+            return super().price(asked)
+        some, latest, gathering = asked.only(goes_forward), self._latest, copy.copy(self)
+        gathering._engine = self._engine._replace(gathered=latest.gathered)
+        found = Pricer.price(gathering, some)
+        latest.spreads[some.bonds], latest.dirty[some.bonds] = some.spreads, found.dirty
+        if goes_forward.all():
+            return found
+        prices = Prices.blank(len(goes_forward))
+        prices.assign(goes_forward, found)
+        prices.assign(~goes_forward, super().price(asked.only(~goes_forward)))
+        return prices
+
+    def _go_forward_at_once(self, bonds: Ints) -> Flags:
+        layout = self.layout
+        is_usual = self.batch.lattice == "alternating" and layout.counted is not Counted.NONE
+        is_usual &= layout.refinement <= _MAX_FORWARD_REFINEMENT
+        is_light = ~self.are_heavy(bonds) & self.has_options[bonds]
+        return is_usual & is_light & self.gives_key_rates(bonds)
+
+    @functools.cached_property
+    def _latest(self) -> LatestOutcomes:
+        weights = np.append(0.0, _FORWARD_WEIGHTS)  # the coarsest grid does not go forward
+        return LatestOutcomes(self.batch, weights, self._responses(self.batch.risk_shift))
 
     def promised(self, asked: Valuations, substeps: tuple[int, ...]) -> tuple[Floats, Flags]:
         on_tree, refined = (
@@ -251,23 +283,38 @@ class AlternatingTree(Pricer):
         self, exercises: Exercises, asked: Valuations, dirty: Floats, kind: str
     ) -> Floats:
         batch, bonds, log_discount = self.batch, asked.bonds, self.batch.dynamics.log_discount
-        responses = on_tree = discount_responses(batch.curve, kind, batch.horizon_days)
-        if batch.dynamics.is_lognormal and self.has_options[bonds].any():
-            on_tree = level_responses(batch.model, batch.curve, kind, batch.horizon_days)
-        exposures = self._go_forward(exercises, asked, on_tree)
+        responses = discount_responses(batch.curve, kind, batch.horizon_days)
+        on_tree = self._responses(kind) if self.has_options[bonds].any() else responses
+        latest = vars(self).get("_latest") if kind == batch.risk_shift else None
+        is_served = np.zeros(len(bonds), bool) if latest is None else latest.serve(asked)
+        exposures = self._go_forward(exercises, asked.only(~is_served), on_tree)
+        if latest is not None:
+            latest.copy_to(exposures, exercises, bonds[is_served])
+            asked = asked._replace(
+                spreads=np.where(is_served, latest.spreads[bonds], asked.spreads)
+            )
+            dirty = np.where(is_served, latest.dirty[bonds], dirty)
         certain = asked.for_kernel(), self._left.end_rows, batch.book.flows
         expose_on_curve(exposures, responses, *certain, log_discount)
         days = batch.book.settlement_day[bonds]
         values = dirty * np.exp(log_discount[days] - asked.spreads * days / DAYS_PER_YEAR)
         return responses[days] - exposures[bonds] / values[:, None]
 
+    def _responses(self, kind: str) -> Floats:
+        """Return how the table that the tree discounts by changes with each key rate."""
+        batch = self.batch
+        if batch.dynamics.is_lognormal:
+            return level_responses(batch.model, batch.curve, kind, batch.horizon_days)
+        return discount_responses(batch.curve, kind, batch.horizon_days)
+
     def _go_forward(self, exercises: Exercises, asked: Valuations, responses: Floats) -> Floats:
         """Run the forward induction, on even nodes whatever the lattice. Return the exposures."""
         exposures = np.zeros((len(self.has_options), LANES))
+        if not len(asked.bonds):
+            return exposures
         if self.batch.has_adjusted:
             asked = terms.terms_for_outcomes(self.batch.book, asked, self.end_rows)
-        weights = np.array(extrapolation_weights(_FORWARD_SUBSTEPS, (1.0,)))
-        gathered = Gathered(weights, responses, exposures, exercises)
+        gathered = Gathered(_FORWARD_WEIGHTS, responses, exposures, exercises)
         is_marked = self._field("kind", asked.bonds) & HAS_MANY_SAMPLES > 0
         is_usual = self.has_options[asked.bonds] & ~is_marked
         is_short = self._field("level_count", asked.bonds) <= _FEW_MARKED_LEVELS
@@ -285,7 +332,8 @@ class AlternatingTree(Pricer):
                     asked.only(some),
                     self.batch.volatilities.pieces.of(asked.bonds[some]),
                 )
-                value_grids(engine._replace(is_centred=False), part, pieces, substeps, gathered)
+                forward = engine._replace(is_centred=False, gathered=gathered)
+                value_grids(forward, part, pieces, substeps)
         return exposures
 
     def _within_time(
