@@ -38,7 +38,7 @@ def expect(values, spare, sideways, repeats, coarsenings):
 def move(masses, others, spare, sideways, coarsenings):
     for turn in range(LANES * coarsenings):
         alternating.coarsen_forward(masses, spare, NODES, CENTRE, turn % LANES)
-    alternating.step_forward(masses, others, NODES, broadcast(sideways))
+    alternating.step_forward(masses, others, NODES, broadcast(sideways), None)
 
 
 @lean_kernel

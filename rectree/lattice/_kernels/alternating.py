@@ -144,19 +144,36 @@ def _carries(edge: Lanes, inner: Lanes, per_onward: Lanes) -> Carries:
 
 
 @lean_inline
-def step_forward(masses: Floats, others: Floats, count: int, sideways: Lanes) -> None:
-    """Move two sets of masses one step on. What would leave the band stays on its edge."""
-    onward = 1.0 - sideways
-    for first, direction in ((0, 1), (count - 1, -1)):
-        carry = other_carry = broadcast(0.0)
-        for offset in range(count):
-            node = first + direction * offset
-            carry = multiply_add(sideways, carry, load(masses, node))
-            other_carry = multiply_add(sideways, other_carry, load(others, node))
-            store(masses, node, carry * onward)
-            store(others, node, other_carry * onward)
-        store(masses, count - 1 - first, carry)
-        store(others, count - 1 - first, other_carry)
+def step_forward(
+    masses: Floats, others: Floats, count: int, sideways: Lanes, factors: tuple[Lanes, Lanes] | None
+) -> None:
+    """Move two sets of masses one step on. What would leave the band stays on its edge.
+
+    With ``factors``, node ``k`` of the ``others`` is first multiplied by ``scale·ratio**k``.
+    """
+    onward, top = 1.0 - sideways, count - 1
+    carry = other_carry = factor = broadcast(0.0)
+    if factors is not None:
+        factor = factors[0]
+    for node in range(count):
+        other = load(others, node)
+        if factors is not None:
+            other, factor = other * factor, factor * factors[1]
+        carry = multiply_add(sideways, carry, load(masses, node))
+        other_carry = multiply_add(sideways, other_carry, other)
+        store(masses, node, carry)
+        store(others, node, other_carry)
+
+    # Each sweep's share 1-p that goes onward is applied last. The edges keep the rest too.
+    per_onward, squared = 1.0 / onward, onward * onward
+    carry, other_carry = carry * per_onward, other_carry * per_onward
+    for node in range(top, 0, -1):
+        store(masses, node, carry * squared)
+        store(others, node, other_carry * squared)
+        carry = multiply_add(sideways, carry, load(masses, node - 1))
+        other_carry = multiply_add(sideways, other_carry, load(others, node - 1))
+    store(masses, 0, carry * onward)
+    store(others, 0, other_carry * onward)
 
 
 @lean_helper

@@ -36,6 +36,7 @@ LANE_NUMBERS = np.arange(float(LANES))
 
 _CACHE_LINE_BYTES = 64
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_SINGLE_VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INTEGER_VECTOR = ir.VectorType(ir.IntType(64), LANES)
 _LANE_INDEX = ir.IntType(32)
 
@@ -206,6 +207,16 @@ def _greater_bits(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def _greatest_lane(_: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind, name = ir.FunctionType(ir.DoubleType(), [_VECTOR]), f"reduce.fmax.v{LANES}f64"
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.{name}")
+        return builder.call(function, arguments, fastmath=("nnan", "nsz"))
+
+    return types.float64(_LANES), generate
+
+
+@intrinsic
 def _broadcast(_: Any, number: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _cast(context, builder, arguments[0], number)
@@ -225,34 +236,41 @@ def _pointer(
 
 
 def _accessors(floats_a_position: int) -> tuple[Any, Any]:
-    """Make a load and a store whose position counts rows, or single floats."""
+    """Make a load and a store whose position counts rows, or floats. An array may be of singles."""
 
     def locate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         index = context.cast(builder, arguments[1], signature.args[1], types.intp)
         index = builder.mul(index, index.type(floats_a_position))
         first = _pointer(context, builder, signature.args[0], arguments[0], index, LANES)
-        return builder.bitcast(first, _VECTOR.as_pointer())
+        is_single = signature.args[0].dtype == types.float32
+        return builder.bitcast(first, (_SINGLE_VECTOR if is_single else _VECTOR).as_pointer())
 
     @intrinsic
     def load(_: Any, array: Any, position: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.load(locate(context, builder, signature, arguments), align=8)
+            vector = builder.load(locate(context, builder, signature, arguments), align=4)
+            return vector if vector.type == _VECTOR else builder.fpext(vector, _VECTOR)
 
-        return (_LANES(array, position), generate) if _holds_floats(array) else None
+        return (_LANES(array, position), generate) if _holds_floats(array, True) else None
 
     @intrinsic
     def store(_: Any, array: Any, position: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
             vector = _cast(context, builder, arguments[2], value)
-            builder.store(vector, locate(context, builder, signature, arguments), align=8)
+            if array.dtype == types.float32:
+                vector = builder.fptrunc(vector, _SINGLE_VECTOR)
+            builder.store(vector, locate(context, builder, signature, arguments), align=4)
 
-        return (types.void(array, position, value), generate) if _holds_floats(array) else None
+        return (
+            (types.void(array, position, value), generate) if _holds_floats(array, True) else None
+        )
 
     return load, store
 
 
-def _holds_floats(array: Any) -> bool:
-    return isinstance(array, types.Array) and (array.dtype, array.layout) == (types.float64, "C")
+def _holds_floats(array: Any, or_singles: bool = False) -> bool:
+    kinds = (types.float64, types.float32) if or_singles else (types.float64,)
+    return isinstance(array, types.Array) and array.dtype in kinds and array.layout == "C"
 
 
 def _cells(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
@@ -316,6 +334,7 @@ multiply_add: Callable[[Lanes, Lanes, Lanes], Lanes] = cast(Any, _multiply_add) 
 where_greater: Callable[[Lanes, Lanes, Lanes, Lanes], Lanes] = cast(Any, _where_greater)
 # Bit i of the result says whether lane i of the first argument is the greater.
 greater_bits: Callable[[Lanes, Lanes], int] = cast(Any, _greater_bits)
+greatest_lane: Callable[[Lanes], float] = cast(Any, _greatest_lane)  # none may be NaN
 first_lane: Callable[[int], int] = cast(Any, trailing_zeros)  # of such bits
 
 

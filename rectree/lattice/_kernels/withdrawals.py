@@ -11,6 +11,7 @@ from rectree.lattice._kernels.lanes import (
     broadcast,
     gather,
     greater_bits,
+    greatest_lane,
     load,
     scatter_add,
     store,
@@ -54,11 +55,9 @@ def _between(
     (low, high), mass, worth = region, broadcast(0.0), broadcast(0.0)
     low_node, low_lower, low_upper = _edge_corrections(masses, count, low, correction_share)
     high_node, high_lower, high_upper = _edge_corrections(masses, count, high, -correction_share)
-    end = count
-    while end and not greater_bits(min(end - 1.0 - low, high - (end - 2.0)), 0.0):
-        end -= 1
+    reach = min(where_greater(high, low, high + 1.0, 0.0), float(count))
     position = broadcast(0.0)
-    for node in range(end):
+    for node in range(int(greatest_lane(reach))):
         held = load(masses, node)
         taken = where_greater(position, high, 0.0, where_greater(position, low, held, 0.0))
         store(masses, node, held - taken)

@@ -3,6 +3,8 @@
 import operator
 import threading
 
+import numpy as np
+
 from rectree.lattice._kernels.kinks import REGIONS
 from rectree.lattice._kernels.lanes import REAL, allocate_aligned, lane_record
 from rectree.pricing._terms import engine_hooks as terms
@@ -13,6 +15,7 @@ _GROUP = lane_record(terms.FIELDS.lane, shared=terms.FIELDS.group)
 _SLICE = lane_record({**terms.FIELDS.slice, "leg_payments": terms.LEGS})
 _STEP = lane_record(terms.FIELDS.step)
 
+_SINGLE = np.dtype(np.float32)  # with which a usual bond's history fits in a processor's cache
 _SMALL_ROOM = Room(slices=512, rows=512, regions=512)
 _kept = threading.local()
 
@@ -40,5 +43,5 @@ def _allocate(room: Room) -> Workspace:
     gains, units, ones, discounted, in_transit, weights, state_prices = room.by_node(7)
     ones[:] = 1.0
     backward = columns, columns[0], room.by_node(3), gains, units, ones, discounted, in_transit
-    forward = columns[0], state_prices, room.by_node(room.history_steps)
+    forward = columns[0], state_prices, room.by_node(room.history_steps, kind=_SINGLE)
     return Workspace._make((*tables, *backward, weights, *forward, terms.allocate(room)))

@@ -24,7 +24,7 @@ from rectree.lattice._kernels.lanes import (
     where_greater,
 )
 from rectree.lattice._kernels.withdrawals import withdraw
-from rectree.models import interpolate, own_drift, piece_on
+from rectree.models import interpolate, own_drift, piece_on, zero_price
 from rectree.pricing._engine.amounts import describe_last_payment, first_unbooked
 from rectree.pricing._terms import engine_hooks as terms
 from rectree.pricing._tree.nodes import Nodes, discount, dot, nodes_at, spaced_nodes
@@ -185,9 +185,14 @@ def _move_forward(work: Workspace, index: int, is_lognormal: bool) -> None:
         exposure = -_rate_weighted(prices, work.history[index], nodes, bond) / loading
         _add_exposure(later, _ON_THE_DAY, exposure)
         _add_exposure(now, _ON_THE_DAY, -exposure)
-    discount(prices, prices, nodes, bond, is_lognormal)
+    factors = broadcast(1.0), broadcast(1.0)
+    if is_lognormal:
+        discount(prices, prices, nodes, bond, is_lognormal)
+    else:
+        factors = zero_price(bond, False, nodes.lowest), math.exp(-bond.loading * nodes.spacing)
     for _ in range(group.repeats):
-        step_forward(chances, prices, nodes.size, lanes_of(step.sideways))
+        step_forward(chances, prices, nodes.size, lanes_of(step.sideways), factors)
+        factors = broadcast(1.0), broadcast(1.0)
 
 
 @lean_inline

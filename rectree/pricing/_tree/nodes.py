@@ -24,7 +24,9 @@ from rectree.pricing._tree.workspace import Workspace
 # error is 2e-11 at a factor of 0.9, and falls with the fifth power of the step.
 _EIGHTH_ROOT_TERMS = tuple((-0.125) ** power / math.factorial(power) for power in range(4, -1, -1))
 _LARGEST_EXPONENT = 12.0
-_SERIES_CONVEXITY = 0.02  # convexity·u, up to which one such series holds the convexity too
+# Up to this u, and this convexity·u, one series gives the square root of a lognormal bond's price.
+# Its error is 2e-10 at a u of 0.05, and 4e-7 at the last.
+_SERIES_RATE_YEARS, _SERIES_CONVEXITY = 0.24, 0.004
 
 
 class Nodes(NamedTuple):
@@ -79,44 +81,42 @@ def _discount_lognormal(result: Floats, amounts: Floats, nodes: Nodes, bond: Zer
     """On even nodes the rates are a geometric sequence."""
     ratio = math.exp(bond.decay * nodes.spacing)
     rate_years = bond.loading * math.exp(bond.decay * nodes.lowest)
-    series, most = _eighth_root_series(bond), min(_SERIES_CONVEXITY / bond.convexity, 1.0)
+    series, most = _root_series(bond), min(_SERIES_CONVEXITY / bond.convexity, _SERIES_RATE_YEARS)
     highest = bond.loading * math.exp(bond.decay * (nodes.lowest + nodes.rows * nodes.spacing))
     if not greater_bits(highest, most):
         for row in range(nodes.rows):
-            store(result, row, load(amounts, row) * _eighth_power(series, rate_years))
+            root = _polynomial(series, rate_years)
+            store(result, row, load(amounts, row) * root * root)
             rate_years *= ratio
         return
-    scale = math.exp(bond.log_scale)
     for row in range(nodes.rows):
         exponent = min(lognormal_exponent(rate_years, bond.convexity), _LARGEST_EXPONENT)
-        far = scale * _eighth_power(_EIGHTH_ROOT_TERMS, exponent)
-        price = where_greater(rate_years, most, far, _eighth_power(series, rate_years))
-        store(result, row, load(amounts, row) * price)
+        far, near = _polynomial(_EIGHTH_ROOT_TERMS, exponent), _polynomial(series, rate_years)
+        far *= far
+        far *= far
+        root = where_greater(rate_years, most, far * series[4], near)
+        store(result, row, load(amounts, row) * root * root)
         rate_years *= ratio
 
 
 @lean_inline
-def _eighth_root_series(bond: ZeroBond) -> tuple[Lanes, ...]:
-    """Return the terms of ``exp((log_scale - u + convexity·u²) / 8)`` in ``u``, highest first."""
-    (fourth, third, second, first, _), bend = _EIGHTH_ROOT_TERMS, 0.125 * bond.convexity
-    scale = math.exp(0.125 * bond.log_scale)
+def _root_series(bond: ZeroBond) -> tuple[Lanes, ...]:
+    """Return the terms of ``exp((log_scale - u + convexity·u²) / 2)`` in ``u``, highest first."""
+    scale, bend = math.exp(0.5 * bond.log_scale), 0.5 * bond.convexity
     return (
-        scale * (fourth + bend * (second + 0.5 * bend)),
-        scale * (third + bend * first),
-        scale * (second + bend),
-        scale * first,
+        scale * (1.0 / 384.0 + bend * (0.125 + 0.5 * bend)),
+        scale * (-1.0 / 48.0 - 0.5 * bend),
+        scale * (0.125 + bend),
+        scale * -0.5,
         scale,
     )
 
 
 @lean_inline
-def _eighth_power(terms: tuple[Lanes, ...], argument: Lanes) -> Lanes:
-    root = multiply_add(terms[0], argument, terms[1])
-    root = multiply_add(multiply_add(root, argument, terms[2]), argument, terms[3])
-    root = multiply_add(root, argument, terms[4])
-    root *= root
-    root *= root
-    return root * root
+def _polynomial(terms: tuple[Lanes, ...], argument: Lanes) -> Lanes:
+    total = multiply_add(terms[0], argument, terms[1])
+    total = multiply_add(multiply_add(total, argument, terms[2]), argument, terms[3])
+    return multiply_add(total, argument, terms[4])
 
 
 @lean_inline

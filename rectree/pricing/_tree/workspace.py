@@ -8,6 +8,8 @@ the lanes run along the nodes.
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from rectree._support.arrays import Floats, Records
 from rectree._support.compiling.jit import lean_inline
 from rectree.lattice._kernels.kinks import CALL, PUT
@@ -50,7 +52,7 @@ class Workspace(NamedTuple):
     # Of the forward induction, in which the columns hold risk-neutral probabilities.
     chances: Floats  # the first column
     state_prices: Floats
-    history: Floats  # [step, node]: discounted values, if it needs them
+    history: Floats  # [step, node]: discounted values, if it needs them, as singles
     terms: Any  # the terms' own arrays
 
 
@@ -77,8 +79,8 @@ class Room(NamedTuple):
     levels: int = 0
     marked_steps: int = 0
 
-    def by_node(self, *leading_shape: int) -> Floats:
-        (array,) = allocate_aligned(((*leading_shape, (self.rows + _SPARE_ROWS) * LANES), REAL))
+    def by_node(self, *leading_shape: int, kind: np.dtype = REAL) -> Floats:
+        (array,) = allocate_aligned(((*leading_shape, (self.rows + _SPARE_ROWS) * LANES), kind))
         if self.tree_levels:  # the lanes beyond a level's last node are worked on too
             array[:] = 0.0
         return array

@@ -307,7 +307,7 @@ def follow(run: Run, index: int) -> None:
         coarsen(chances, work, index - 1, True)
         sideways = lanes_of(work.steps[index - 1].sideways)
         for _ in range(group.repeats * (1 - column % 2)):
-            step_forward(chances, work.columns[column - 1], count, sideways)
+            step_forward(chances, work.columns[column - 1], count, sideways, None)
     for column in range(1, group.first_leg if has_rights(now) else 1):
         for side in range(2):
             if group.kind & HAS_MANY_SAMPLES:
