@@ -93,12 +93,21 @@ def solve_spreads(
         stepped = (spreads - last_residuals / slopes).clip(_LOWEST, _HIGHEST)
         np.copyto(spreads, stepped, where=np.abs(stepped - spreads) <= _LONGEST_QUICK_STEP)
 
+    is_smooth, priced_at = is_stepped.copy(), blank(len(bonds))
+
     def exact(active: Ints) -> Floats:
-        prices.assign(active, found := pricer.price(asked.only(active)))
-        # That step's start joins the secant, without what the finest grid shows it to have lacked.
-        last_residuals[active] -= is_stepped[active] * found.quick_excess / found.dirty
-        is_stepped[:] = False
-        return found.dirty
+        # So near the last price, what the finest grid adds has not changed.
+        is_near = is_smooth[active] & (np.abs(spreads - priced_at)[active] <= UNCHECKED_STEP)
+        dirty = np.empty(len(active))
+        if len(near := active[is_near]):
+            dirty[is_near] = pricer.dirty_prices(asked.only(near), 2) - prices.quick_excess[near]
+        if len(far := active[~is_near]):
+            prices.assign(far, found := pricer.price(asked.only(far)))
+            dirty[~is_near], priced_at[far] = found.dirty, spreads[far]
+            # That step's start joins the secant, without what the finest grid shows it lacked.
+            last_residuals[far] -= is_stepped[far] * found.quick_excess / found.dirty
+            is_stepped[:] = False
+        return dirty
 
     allowed = np.where(is_stepped, _STEPPED_RESIDUAL, _FINAL_RESIDUAL)
     last = last_spreads, last_residuals
