@@ -37,7 +37,7 @@ CACHED_NODES = 128  # 16 kB
 STAGES = {
     "schedules and checks": (_rows, "resolve"),
     "grids": (plan, "_plan"),
-    "induction": (groups, "value_groups"),
+    "induction": (groups, "_value_groups"),
     "yields": (_rows, "yield_columns"),
 }
 

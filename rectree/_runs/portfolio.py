@@ -36,6 +36,7 @@ from rectree.pricing import (
 # Doubts that stay with the OAS that a quote gave, since a price at that OAS cannot show them again.
 _OF_THE_QUOTE = (Code.UNIT, Code.VAGUE_OAS)
 _OF_A_SOLVED_OAS = ((Code.ASSUMED, "called_date"), (Code.AMBIGUOUS, "discount_tax_rate"))
+_NUMBERS = (int, numbers.Real)  # the first is the quicker to test
 
 
 @recorded
@@ -73,6 +74,7 @@ class Portfolio:
         self._record = LazyRecord((Call("hold", {}), job.market, job.settings, book))
         self.book = at_oas(book, figures["oas_bp"].copy(), found.errors)
         self._market, self._settings = job.market, job.settings
+        self._models = job.market.models
         self._currencies, self._doubts = book.currency, Findings()
         is_quoted = has_market_quote(book)
         for row, warnings in found.warnings.items():
@@ -120,7 +122,7 @@ class Portfolio:
             oas_bp = day.book.oas_bp + (0.0 if shifts_bp is None else shifts_bp)
             scenarios = self._settings.scenarios if risk else ()
             settings = replace(self._settings, risk=bool(risk), scenarios=scenarios)
-            models = models or self._market.models
+            models = models or self._models
             book = with_columns(day.book, oas_bp=oas_bp)
             priced = price_book(book, Market(curves, models), models, settings)
         else:
@@ -128,7 +130,7 @@ class Portfolio:
         if day.doubts:
             priced = Priced(priced.figures, day.doubts.before(priced.findings))
         options = vars(self._settings) | {"spread_bp": shifts_bp, "risk": bool(risk)}
-        facts = Call("reprice", options), curves, models or self._market.models, self.book
+        facts = Call("reprice", options), curves, models or self._models, self.book
         columns, record = with_terms(priced, day.book).columns(), LazyRecord((*facts, self._record))
         return results_of(columns, self._currencies, priced.findings, record)
 
@@ -146,7 +148,7 @@ class Portfolio:
             checked_market(curve, model)
         curves, held = (
             curve.curves if isinstance(curve, Market) else {"": curve},
-            self._market.models,
+            self._models,
         )
         if curves.keys() != held.keys():
             wanted = "one curve" if [*held] == [""] else f"a Market with the curves {[*held]}"
@@ -157,7 +159,7 @@ class Portfolio:
         return curves, None if not models or models == held else models
 
     def _shifts_bp(self, spread_bp: Any) -> Floats | None:
-        if isinstance(spread_bp, numbers.Real) and spread_bp == 0:
+        if isinstance(spread_bp, _NUMBERS) and spread_bp == 0:
             return None
         try:
             given = np.asarray(spread_bp)
@@ -176,7 +178,7 @@ class Portfolio:
 
     def _on(self, date: datetime.date) -> "_Day":
         """Keep the last day that was asked for. Threads that race only do the same work twice."""
-        if (day := self._day) is None or day.market.date != date:
+        if (day := self._day) is None or day.date != date:
             if date < self._market.date:
                 raise InputError(
                     f"curve: it is of {date}, but the book is held since {self._market.date}"
@@ -216,7 +218,7 @@ class _Day:
     """A portfolio on one date. Its grids are planned on the first market's rates by tenor."""
 
     def __init__(self, portfolio: Portfolio, date: datetime.date) -> None:
-        first = portfolio._market
+        first, self.date = portfolio._market, date
         self._settings = replace(portfolio._settings, risk=False, scenarios=())
         self.book, aging = aged(portfolio.book, first, date)
         self.doubts = portfolio._doubts.before(aging)

@@ -176,6 +176,13 @@ class Curve:
         """The days to the last pillar, past which the curve is extrapolated. Infinite if flat."""
         return self._last_pillar_day
 
+    def _daily_log_discount(self, last_day: int) -> Floats:
+        table = np.zeros(last_day + 1)
+        add_broken_line(table, np.array(self._pillars), False)
+        for shift in self._shifts:
+            add_broken_line(table, np.array(shift), True)
+        return table
+
     def log_discount(self, days: ArrayLike) -> Floats:
         """Return the log discount factors at ``days`` from the curve's date, whole or not."""
         days = np.asarray(days, dtype=np.float64)
@@ -283,13 +290,7 @@ def listed_years(tenors: Iterable[Tenor]) -> list[float]:
 
 def daily_log_discount(curve: Curve, last_day: int) -> Floats:
     """Return `Curve.log_discount` on every day from 0 to ``last_day``."""
-    if type(curve) is not Curve:  # one with a floor is more than its pillars and shifts
-        return curve.log_discount(np.arange(last_day + 1.0))
-    table = np.zeros(last_day + 1)
-    add_broken_line(table, np.array(curve._pillars), False)
-    for shift in curve._shifts:
-        add_broken_line(table, np.array(shift), True)
-    return table
+    return curve._daily_log_discount(last_day)
 
 
 def as_valuation_date(value: DateLike) -> datetime.date:

@@ -11,6 +11,7 @@ from rectree._support.findings import Code, Finding, Findings
 from rectree.pricing._record import LazyRecord, StrictJson
 from rectree.pricing._totals import Ledger, Totals, for_totals
 
+_ARRAY_OR_NONE = (np.ndarray, type(None))
 _OF_THE_OAS = re.compile(r"(?:^|; )oas_bp: ")
 
 
@@ -91,7 +92,7 @@ class Results(_Figures):
 
     def __init__(self, figures: Mapping[str, Any], currencies: np.ndarray | None = None) -> None:
         super().__init__(figures)
-        check_kind("currencies", currencies, np.ndarray | None, "an array with one for each bond")
+        check_kind("currencies", currencies, _ARRAY_OR_NONE, "an array with one for each bond")
         self.__dict__["_currencies"] = currencies
 
     def row(self, index: int) -> Valuation:

@@ -81,13 +81,13 @@ def rolled_back(values, sideways, repeats=1, coarsenings=0):
 
 def steps_of(model, row):
     """Return the slices, steps and repeats of the last grid on which a bond is priced."""
-    kernel, runs = groups.value_groups, []
+    kernel, runs = groups._value_groups, []
 
     def watched(asked, grouped, run, *others):
         kernel(asked, grouped, run, *others)
         runs.append(run.work)
 
-    with mock.patch.object(groups, "value_groups", watched):
+    with mock.patch.object(groups, "_value_groups", watched):
         rectree.price(books.as_book([row]), CURVE, model, tolerance=1.0)
     (work,) = runs
     group = work.group[0]

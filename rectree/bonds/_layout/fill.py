@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from rectree._support.arrays import Flags, Ints, Records
+from rectree._support.compiling.dispatch import called_quickly
 from rectree._support.compiling.jit import lean_helper, lean_inline, lean_kernel
 from rectree._support.compiling.references import by_reference
 from rectree.bonds._columns import AMERICAN, BERMUDAN
@@ -84,6 +85,7 @@ def _most_stretches(terms: Record, right: Record, flows: int, years: float) -> i
     return rows
 
 
+@called_quickly
 @lean_kernel
 def fill_book(book: BookTerms, workspace: Workspace, resolved: ResolvedBook, faults: Ints) -> None:
     """Write each usable bond's rows into tables that have room for them, or note its fault."""

@@ -8,6 +8,7 @@ interpolated, and joins the error estimate. Anywhere else the bond is valued on 
 import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
+from rectree._support.compiling.jit import lean_kernel
 from rectree.pricing._valuations import Prices
 
 _RINGS_BP = np.array([10.0, 20.0, 35.0, 60.0, 100.0])
@@ -37,24 +38,30 @@ class SmallMoves:
         is_below = np.arange(falls.shape[1]) >= _UNMOVED
         falls = np.where(is_falling, falls, 0.0)
         self._excess = probed.quick_excess[:, _UNMOVED].copy()
-        self._stretches = np.nan_to_num(
-            [
-                np.where(is_below, quick[:, :-1], quick[:, 1:]),
-                -falls * is_below,
-                falls * ~is_below,
-                np.where(is_falling, -drifts / falls, 0.0),
-            ]
-        )
+        starts = np.where(is_below, quick[:, :-1], quick[:, 1:])
+        slopes = np.where(is_falling, -drifts / falls, 0.0)
+        stretches = starts, -falls * is_below, falls * ~is_below, slopes
+        self._stretches = np.nan_to_num(np.stack(stretches, axis=2))
 
     def errors(self, indexes: Ints, sizes_bp: Floats) -> Floats:
         """Return the error estimates under moves of those sizes, or NaN if those are too large."""
         return self._errors[indexes, _RINGS_BP.searchsorted(sizes_bp)]
 
     def corrected(self, indexes: Ints, quick: Floats) -> Floats:
-        """Turn the two coarse grids' prices into those of all the grids."""
-        starts, lowest, highest, slopes = self._stretches.take(indexes, 1)
-        along = np.minimum(np.maximum(quick[:, None] - starts, lowest), highest)
-        return quick - self._excess[indexes] - np.add.reduce(slopes * along, 1)
+        """Turn the two coarse grids' prices into those of all the grids, in place."""
+        _correct(quick, indexes, self._excess, self._stretches)
+        return quick
+
+
+@lean_kernel
+def _correct(prices: Floats, bonds: Ints, excess: Floats, stretches: Floats) -> None:
+    """Take off the excess: the unmoved one, and its drift along each stretch that a price spans."""
+    for index, bond in enumerate(bonds):
+        drift = 0.0
+        for each in range(stretches.shape[1]):
+            start, lowest, highest, slope = stretches[bond, each]
+            drift += slope * min(max(prices[index] - start, lowest), highest)
+        prices[index] -= excess[bond] + drift
 
 
 def _worst_by_ring(by_stretch: Floats) -> Floats:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints, Records
+from rectree._support.compiling.dispatch import called_quickly
 from rectree.lattice._kernels.brownian import SPARE_NODES
 from rectree.lattice._kernels.centred import allocate_tree
 from rectree.lattice._kernels.lanes import LANES
@@ -33,6 +34,7 @@ _ANY_SHAPE_COST = 5.0
 _MANY_SAMPLES_COST = 3.0
 _LOGNORMAL_COST = 3.0
 
+_value_groups = called_quickly(value_groups)
 _ALONE = np.arange(1), np.arange(2)
 _NO_FORWARD_INDUCTION = Gathered(
     np.empty(0), np.empty((0, LANES)), np.empty((0, LANES)), (np.empty((0, 2)),) * 2
@@ -91,7 +93,7 @@ def value_grids(
         if engine.cancelled.is_set():
             raise Cancelled
         groups = Groups(order, starts[first : end + 1], substeps, *by_valuation)
-        value_groups(asked.for_kernel(), groups, run, engine.gathered, centred)
+        _value_groups(asked.for_kernel(), groups, run, engine.gathered, centred)
     return values, is_exercised
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from rectree._support.arrays import Floats, Ints, Records
 from rectree._support.blocks import uninitialised
+from rectree._support.compiling.dispatch import called_quickly
 from rectree._support.compiling.jit import lean_inline, lean_kernel
 from rectree._support.compiling.references import by_reference
 from rectree.lattice._kernels.kinks import CALL, PUT
@@ -85,6 +86,7 @@ def _enlarged(plan: Grids, factor: float) -> Grids:
     return larger
 
 
+@called_quickly
 @lean_kernel
 def _plan(
     book: Tables,

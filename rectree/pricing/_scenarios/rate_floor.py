@@ -29,6 +29,9 @@ class _FlooredCurve(Curve):
         excess = np.maximum(self._shocked.log_discount(days) - highest, 0.0)
         return super().log_discount(days) - excess
 
+    def _daily_log_discount(self, last_day: int) -> Floats:
+        return self.log_discount(np.arange(last_day + 1.0))
+
 
 def floored(shocked: Curve, unshocked: Curve) -> Curve:
     """Stop each zero rate at the floor, or at its rate before the shock if that is lower."""

@@ -44,6 +44,9 @@ class Batch:
         self.end_rows = book.flows.offsets[1:]
         self.last_days = of_last_rows(book.flows.pay_day, book.flows.offsets)
         self.end_days = terms.end_days(book, self.last_days)  # up to which the model must fit
+        self._everything = LeftToCurve(
+            book.settlement_day, self.end_rows, self.last_days, self.last_days >= 0
+        )
         self.has_other_options = terms.have_other_options(book)
         self.idle_calls, self.idle_spreads = terms.idle_calls(book, self.last_days)
         self.has_idle_calls = np.count_nonzero(self.idle_calls) > 0
@@ -97,8 +100,7 @@ class Batch:
 
     def left_to_curve(self, bonds: Ints, first_rows: Ints, first_days: Floats) -> LeftToCurve:
         """Leave all but the payments of some bonds, from those rows and after those days."""
-        ends = self.end_rows.copy(), self.last_days.copy()
-        left = LeftToCurve(self.book.settlement_day, *ends, np.ones(len(self.last_days), bool))
+        left = LeftToCurve._make([column.copy() for column in self._everything])
         left.end_rows[bonds], left.end_days[bonds] = first_rows, first_days
         left.is_everything[bonds] = False
         return left
@@ -109,19 +111,16 @@ class Batch:
 
     def curve_prices(self, asked: Valuations) -> Floats:
         """Return the dirty prices of the scheduled payments alone."""
-        ends = self.end_rows, self.last_days, self.last_days >= 0
-        left = LeftToCurve(self.book.settlement_day, *ends)
-
-        def promised(each: Valuations) -> tuple[Floats, Flags]:
-            values = np.zeros((len(each.bonds), 1))
-            self.add_on_curve(values, each, left)
-            return values, np.zeros(len(values), bool)
-
         if not self.has_adjusted:
-            return promised(asked)[0][:, 0]
+            return self._on_curve(asked)[0][:, 0]
         return terms.holders_values(
-            self.book, asked, self.end_rows, promised, lambda v, _: v[:, 0]
+            self.book, asked, self.end_rows, self._on_curve, lambda values, _: values[:, 0]
         )[0][:, 0]
+
+    def _on_curve(self, asked: Valuations) -> tuple[Floats, Flags]:
+        values = np.zeros((len(asked.bonds), 1))
+        self.add_on_curve(values, asked, self._everything)
+        return values, np.zeros(len(values), bool)
 
     def payments(self) -> Floats:
         """Return the amount of each row of `CashFlows`, were rates to follow today's forwards."""

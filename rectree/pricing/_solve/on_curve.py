@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from rectree._support.arrays import Flags, Floats, Ints
+from rectree._support.compiling.dispatch import called_quickly
 from rectree._support.compiling.jit import lean_kernel
 from rectree.bonds import CashFlows
 from rectree.market import DAYS_PER_YEAR
@@ -22,6 +23,7 @@ class LeftToCurve(NamedTuple):
     is_everything: Flags
 
 
+@called_quickly
 @lean_kernel
 def add_on_curve(
     values: Floats,
