@@ -46,7 +46,7 @@ from rectree.bonds._rules import (
     redemption_day,
     survival,
 )
-from rectree.bonds._schedules import Schedules, counts, first_dates, owners, taken
+from rectree.bonds._schedules import Schedules, counts, first_dates, owners, owners_of, taken
 from rectree.bonds._validation import (
     LOWEST_FRACTIONAL_BP,
     LOWEST_RATE_PERCENT,

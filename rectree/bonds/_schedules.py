@@ -36,7 +36,12 @@ def first_dates(schedules: Schedules) -> np.ndarray:
 
 def owners(schedules: Schedules) -> Ints:
     """Return the bond to which each entry belongs."""
-    return np.arange(len(schedules.offsets) - 1).repeat(counts(schedules))
+    return owners_of(schedules.offsets)
+
+
+def owners_of(offsets: Ints) -> Ints:
+    """Return the bond to which each row of a table belongs."""
+    return np.arange(len(offsets) - 1).repeat(offsets[1:] - offsets[:-1])
 
 
 def packed(schedules: Sequence[Entries]) -> Schedules:

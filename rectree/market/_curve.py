@@ -4,7 +4,6 @@ import datetime
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -257,12 +256,10 @@ class Curve:
         return f"<Curve: {self.describe()}>"
 
     def __hash__(self) -> int:
-        return self._hash
-
-    @cached_property
-    def _hash(self) -> int:
         # Of numbers alone, whose hashes are the same in the process that unpickles the curve.
-        return hash((self.date.toordinal(), self._pillars, self._shifts))
+        if (known := vars(self).get("_hash")) is None:
+            known = vars(self)["_hash"] = hash((self.date.toordinal(), self._pillars, self._shifts))
+        return known
 
 
 SomeCurve = TypeVar("SomeCurve", bound=Curve)

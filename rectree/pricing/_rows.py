@@ -19,7 +19,13 @@ from rectree.bonds import (
 )
 from rectree.market import Curve
 from rectree.models import FactorModel, ShortRateModel
-from rectree.pricing._analytics import RISK_COLUMNS, model_prices, risk_columns, scenario_changes
+from rectree.pricing._analytics import (
+    RISK_COLUMNS,
+    note_prices,
+    price_columns,
+    risk_columns,
+    scenario_changes,
+)
 from rectree.pricing._scenarios import spread_groups_of
 from rectree.pricing._settings import COMPOUNDINGS_A_YEAR, Settings
 from rectree.pricing._solve import Batch, Solution, SpreadQuotes, solutions
@@ -274,21 +280,16 @@ def _prices(
     findings: Findings,
 ) -> Columns:
     bonds = solution.bonds
-    bullet, option = model_prices(solution, tolerance, findings)
+    note_prices(solution, tolerance, findings)
+    bullet, option = solution.prices.bullet, solution.option_values()
     accrued, oas_bp = solution.pricer.batch.book.accrued[bonds], book.oas_bp[bonds]
     oas_bp[np.isnan(oas_bp)] = 0.0
     clean = bullet - option - accrued
     if len(quoted := np.isfinite(market_clean).nonzero()[0]):
         clean[quoted] = market_clean[quoted]
         oas_bp[quoted] = quotes.oas_bp(bonds[quoted], solution.spreads[quoted])
-    return {
-        "clean_price": clean,
-        "dirty_price": clean + accrued,
-        "bullet_price": clean + option,
-        "option_value": option + 0.0,  # no negative zero
-        "oas_bp": oas_bp,
-        "error_estimate": solution.prices.error,
-    }
+    spread_and_error = {"oas_bp": oas_bp, "error_estimate": solution.prices.error}
+    return price_columns(clean, accrued, option) | spread_and_error
 
 
 def _yields(batch: Batch, bonds: Ints, dirty: Floats, settings: Settings) -> Columns:

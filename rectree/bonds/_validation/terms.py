@@ -50,9 +50,6 @@ _FLOATING_TERMS = ("float_start_date", "float_frequency", "float_day_count", *_F
 _RIGHT_TERMS = {
     side: tuple(name for name in COLUMNS if name.startswith(f"{side}_")) for side in ("call", "put")
 }
-_PLAIN_TERMS = frozenset(
-    ("id", "maturity", "issue_date", "coupon", "frequency", "day_count", "oas_bp", "price", "face")
-) | {f"{side}_{term}" for side in ("call", "put") for term in ("schedule", "type", "frequency")}
 _COUPON_TERMS = (
     "coupon_schedule",
     "first_coupon_date",
@@ -85,15 +82,12 @@ def row_errors(
         check_margins(checks)
         _check_prices(checks)
         _check_position(checks)
-        if has_others := not checks.names <= _PLAIN_TERMS:
-            _check_volatility(checks)
-            _check_day_numbers(checks, frequency)
+        _check_volatility(checks)
+        _check_day_numbers(checks, frequency)
         _check_coupon_terms(checks, frequency)
         _check_sinks(checks)
         _check_right(checks, "call")
         _check_right(checks, "put")
-        if not has_others:  # which spares one bond a call some time
-            return checks.findings
         _check_make_whole(checks)
         if not ignores_make_whole:
             _check_make_whole_amount(checks, frequency)
@@ -257,8 +251,6 @@ def _check_coupon_terms(checks: Checks, frequency: Ints) -> None:
         checks.refuse("coupon", is_zero & (coupon > 0.0), cause)
         for name in _present(checks, _COUPON_TERMS):
             checks.refuse(name, is_zero & checks.given(name), cause)
-    if checks.names <= _PLAIN_TERMS:
-        return
     checks.excludes("first_coupon_date", "coupon_dates")
     checks.excludes("last_coupon_date", "coupon_dates")
     checks.order("last_coupon_date", lt, "is before", "first_coupon_date")

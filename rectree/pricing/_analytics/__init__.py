@@ -1,6 +1,11 @@
 """What follows from a solved bond, on any `Pricer`: its risk, scenarios and likely outcomes."""
 
-from rectree.pricing._analytics.prices import model_prices, note_doubtful_values
+from rectree.pricing._analytics.prices import (
+    note_doubtful_values,
+    note_other_lattice,
+    note_prices,
+    price_columns,
+)
 from rectree.pricing._analytics.revaluation import Revaluer
 from rectree.pricing._analytics.risk import RISK_COLUMNS, risk_columns
 from rectree.pricing._analytics.scenario_markets import Stack, Stacker

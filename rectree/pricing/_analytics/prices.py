@@ -20,18 +20,32 @@ _MAY_BE_CALLED = (
 _GAINS_BY_DEFAULT = "{:g}% of face is more than the bond is worth, so a default would be a gain"
 
 
-def model_prices(solution: Solution, tolerance: float, findings: Findings) -> tuple[Floats, Floats]:
-    """Return the dirty prices without calls and puts, and the values of those rights."""
-    pricer, bonds, error = solution.pricer, solution.bonds, solution.prices.error
+def price_columns(clean: Floats, accrued: Floats, option: Floats) -> dict[str, Floats]:
+    return {
+        "clean_price": clean,
+        "dirty_price": clean + accrued,
+        "accrued": accrued,
+        "bullet_price": clean + option,
+        "option_value": option,
+    }
+
+
+def note_prices(solution: Solution, tolerance: float, findings: Findings) -> None:
+    """Warn of all that is doubtful in a solution's prices."""
+    batch, bonds, error = solution.pricer.batch, solution.bonds, solution.prices.error
     for index in (error > tolerance).nonzero()[0].tolist():
         findings.warn(bonds[index], above_tolerance(error[index], tolerance))
     for index in np.isfinite(solution.prices.other_price).nonzero()[0].tolist():
-        other_price = solution.prices.other_price[index] - pricer.batch.book.accrued[bonds[index]]
+        other_price = solution.prices.other_price[index] - batch.book.accrued[bonds[index]]
         findings.warn(bonds[index], terms.second_price(other_price))
-    for bond in bonds.tolist() if pricer.layout.lattice != pricer.batch.lattice else ():
-        findings.warn(bond, terms.NEEDS_EVEN_NODES)
+    note_other_lattice(solution, findings)
     note_doubtful_values(solution, findings)
-    return solution.prices.bullet, solution.option_values()
+
+
+def note_other_lattice(solution: Solution, findings: Findings) -> None:
+    if solution.pricer.layout.lattice != solution.pricer.batch.lattice:
+        for bond in solution.bonds.tolist():
+            findings.warn(bond, terms.NEEDS_EVEN_NODES)
 
 
 def note_doubtful_values(solution: Solution, findings: Findings) -> None:

@@ -32,8 +32,8 @@ class Revaluer:
         self._quotes = SpreadQuotes(batch, settings.oas_compounding)
         self._unmoved, self._indexes = solution.valuations(), np.arange(len(bonds))
         # Markets in one stack share a bond's margins, of which a basis is part.
-        self._can_move, self._end_days = ~batch.has_basis[bonds], batch.end_days[bonds]
-        self._years = sizing_years(self._end_days)
+        self._needed_days = np.where(batch.has_basis, np.inf, batch.end_days)[bonds, None]
+        self._years = sizing_years(batch.end_days[bonds])
         self._small_moves = None
         if drift_share and pricer.layout.lattice == "alternating":
             most_drift = drift_share * min(settings.tolerance, DEFAULT_TOLERANCE)
@@ -56,13 +56,15 @@ class Revaluer:
         is NaN.
         """
         indexes, asked, is_left = self._pairs(stack, shifts_bp)
-        dirty, errors = blank(len(indexes)), blank(len(indexes))
-        if (small_moves := self._small_moves) is not None:
+        if (small_moves := self._small_moves) is None:
+            dirty, errors = blank(len(indexes)), blank(len(indexes))
+        else:
             errors = small_moves.errors(indexes, self._sizes_bp(stack, indexes, shifts_bp))
             some = (is_left & (errors > 0.0)).nonzero()[0]
             if len(some) == len(indexes):  # which spares one bond some gathering
                 quick = self.solution.pricer.dirty_prices(asked, 2)
                 return asked, small_moves.corrected(indexes, quick), errors
+            dirty = blank(len(indexes))
             if len(some):
                 quick = self.solution.pricer.dirty_prices(asked.only(some), 2)
                 dirty[some], is_left[some] = small_moves.corrected(indexes[some], quick), False
@@ -80,7 +82,7 @@ class Revaluer:
         else:
             indexes, market = np.indices((len(bonds), len(markets.fits))).reshape(2, -1)
             asked = self.solution.moved(indexes, markets, market)
-        fits_grid = (self._end_days[:, None] <= markets.reach_days) & self._can_move[:, None]
+        fits_grid = self._needed_days <= markets.reach_days
         for market_index, days in stack.new_jump_days.items():
             spans = days.searchsorted(
                 [pricer.first_open_days(bonds), pricer.batch.last_days[bonds]]

@@ -7,5 +7,6 @@ from rectree.pricing._engine.groups import (
     tree_steps,
     value_grids,
     value_nothing,
+    with_room,
 )
 from rectree.pricing._engine.kernel import value_groups

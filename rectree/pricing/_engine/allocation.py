@@ -16,16 +16,20 @@ _SLICE = lane_record({**terms.FIELDS.slice, "leg_payments": terms.LEGS})
 _STEP = lane_record(terms.FIELDS.step)
 
 _SINGLE = np.dtype(np.float32)  # with which a usual bond's history fits in a processor's cache
-_SMALL_ROOM = Room(slices=512, rows=512, regions=512)
+SMALL_ROOM = Room(slices=512, rows=512, regions=512)
 _kept = threading.local()
+
+
+def is_small(room: Room) -> bool:
+    return not any(map(operator.gt, room, SMALL_ROOM))
 
 
 def workspace_for(room: Room) -> Workspace:
     """Each thread keeps one of a usual size, since to cut a new one takes as long as a bond."""
-    if any(map(operator.gt, room, _SMALL_ROOM)):
+    if room is not SMALL_ROOM and not is_small(room):
         return _allocate(room)
     if not hasattr(_kept, "workspace"):
-        _kept.workspace = _allocate(_SMALL_ROOM)
+        _kept.workspace = _allocate(SMALL_ROOM)
     return _kept.workspace
 
 

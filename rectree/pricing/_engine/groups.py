@@ -13,7 +13,7 @@ from rectree.lattice._kernels.brownian import SPARE_NODES
 from rectree.lattice._kernels.centred import allocate_tree
 from rectree.lattice._kernels.lanes import LANES
 from rectree.models import Pieces
-from rectree.pricing._engine.allocation import workspace_for
+from rectree.pricing._engine.allocation import SMALL_ROOM, is_small, workspace_for
 from rectree.pricing._engine.forward import Gathered
 from rectree.pricing._engine.kernel import Groups, value_groups
 from rectree.pricing._tree.records import (
@@ -55,6 +55,7 @@ class Engine(NamedTuple):
     cancelled: threading.Event
     samples: int  # for the grids with `HAS_SAMPLES`
     gathered: Gathered = _NO_FORWARD_INDUCTION
+    small_substeps: int = 0  # up to which any rollback is known to fit the usual workspace
 
 
 def tree_steps(grids: Records, substeps: int) -> Ints:
@@ -82,7 +83,8 @@ def value_grids(
     values, is_exercised = np.empty((len(order), len(substeps))), np.empty(len(order), bool)
     by_valuation = grid_rows, pieces.firsts, values, is_exercised
 
-    room = _room(longest, finest, engine, dynamics.is_lognormal)
+    is_known = finest <= engine.small_substeps and engine.gathered is _NO_FORWARD_INDUCTION
+    room = SMALL_ROOM if is_known else _room(longest, finest, engine, dynamics.is_lognormal)
     run = Run(engine.plan, engine.book, dynamics, pieces.table, workspace_for(room))
     centred = allocate_tree(room.tree_levels, SPARE_NODES) if engine.is_centred else None
     calls = [0, len(longest)]
@@ -95,6 +97,12 @@ def value_grids(
         groups = Groups(order, starts[first : end + 1], substeps, *by_valuation)
         _value_groups(asked.for_kernel(), groups, run, engine.gathered, centred)
     return values, is_exercised
+
+
+def with_room(engine: Engine, finest: int) -> Engine:
+    """Measure a plan once, for an engine that is to be kept."""
+    fits = is_small(_room(engine.plan.grids, finest, engine, False))
+    return engine._replace(small_substeps=finest * (fits and not engine.is_centred))
 
 
 def value_nothing(plan: Grids, book: Tables, asked: Valuations, pieces: Pieces) -> None:

@@ -11,7 +11,14 @@ from rectree._support.findings import Findings
 from rectree.bonds import Book, compacted, index_curves_of, note_doubts, resolve, with_columns
 from rectree.market import Curve
 from rectree.models import ShortRateModel
-from rectree.pricing._analytics import Revaluer, Stack, Stacker, model_prices
+from rectree.pricing._analytics import (
+    Revaluer,
+    Stack,
+    Stacker,
+    note_doubtful_values,
+    note_other_lattice,
+    price_columns,
+)
 from rectree.pricing._batches import on_threads, over_batches, threads_for
 from rectree.pricing._book import price_book
 from rectree.pricing._curve_ends import note_curves
@@ -26,6 +33,9 @@ from rectree.pricing._valuations import Prices
 _DRIFT_SHARE = 0.5
 # Grids are two fifths of the memory, and to plan them again adds a quarter to a tick.
 _MOST_BONDS_WITH_GRIDS = 50_000
+
+# By bond: the dirty price, which is NaN if it needs new grids; the option's value; and the error.
+Figures = Floats | tuple[Floats, Floats, Floats]
 
 
 class HeldBook:
@@ -46,17 +56,12 @@ class HeldBook:
     def priced(self, curves: dict[str, Curve], shifts_bp: Floats | None) -> Priced:
         """Price it on other curves of the same names and date, with any shifts of OAS."""
         findings = Findings()
-        jobs = [
-            partial(batch.priced, curves[name], None if shifts_bp is None else shifts_bp[rows])
-            for name, (rows, batch) in zip(self._curve_names, self._batches, strict=True)
-        ]
-        figures = blank(3, len(self.book))
         findings.add(self._findings)
-        for (own, found), (rows, _) in zip(
-            on_threads(jobs, self._threads), self._batches, strict=True
-        ):
-            figures[:, rows] = own
-            findings.add(found, rows)
+        if len(self._batches) == 1 and len(self._batches[0][0]) == len(self.book):
+            figures, found = self._batches[0][1].priced(curves[self._curve_names[0]], shifts_bp)
+            findings.add(found)
+        else:
+            figures = self._gathered(curves, shifts_bp, findings)
         columns = self._columns(figures, shifts_bp)
         if len(rows := (np.isnan(columns["dirty_price"]) & self._is_resolved).nonzero()[0]):
             book = with_columns(self.book.take(rows), oas_bp=columns["oas_bp"][rows])
@@ -69,17 +74,25 @@ class HeldBook:
             findings.add(found, rows)
         return Priced(columns, findings)
 
-    def _columns(self, figures: Floats, shifts_bp: Floats | None) -> Columns:
-        bullet, option, error = figures[0], figures[1], figures[2]
-        clean = bullet - option - self._accrued
+    def _gathered(
+        self, curves: dict[str, Curve], shifts_bp: Floats | None, findings: Findings
+    ) -> Floats:
+        jobs = [
+            partial(batch.priced, curves[name], None if shifts_bp is None else shifts_bp[rows])
+            for name, (rows, batch) in zip(self._curve_names, self._batches, strict=True)
+        ]
+        figures, outcomes = blank(3, len(self.book)), on_threads(jobs, self._threads)
+        for (own, found), (rows, _) in zip(outcomes, self._batches, strict=True):
+            figures[:, rows] = own
+            findings.add(found, rows)
+        return figures
+
+    def _columns(self, figures: Figures, shifts_bp: Floats | None) -> Columns:
+        dirty, option, error = figures[0], figures[1], figures[2]
         columns = {
             "id": self.book.ids.copy(),
-            "clean_price": clean,
-            "dirty_price": clean + self._accrued,
-            "accrued": self._accrued.copy(),
-            "bullet_price": clean + option,
-            "option_value": option + 0.0,  # no negative zero
-            "oas_bp": self._oas_bp + (0.0 if shifts_bp is None else shifts_bp),
+            **price_columns(dirty - self._accrued, self._accrued.copy(), option),
+            "oas_bp": self._oas_bp.copy() if shifts_bp is None else self._oas_bp + shifts_bp,
             "error_estimate": error,
         }
         if "face" in self.book:
@@ -116,20 +129,25 @@ class _HeldBatch:
         self._solved = [
             _HeldSolution(each, self._stacker, settings, keeps_grids) for each in solved
         ]
+        for each in solved:
+            note_other_lattice(each, faults)
         faults.errors.clear()  # such a row may have a price on another curve
         findings.add(faults)
 
+    @np.errstate(all="ignore")
     def priced(
-        self, curve: Curve, shifts_bp: Floats | None, _: threading.Event
-    ) -> tuple[Floats, Findings]:
-        """Return the bullets' dirty prices, the options' values and the errors; or NaN."""
-        figures, findings = blank(3, len(self.accrued)), Findings()
-        if self._solved:
-            stack = self._stacker.stack([curve])
-            note_curves(self._book, self._resolved, curve, findings)
-            with np.errstate(all="ignore"):
-                for each in self._solved:
-                    figures[:, each.bonds] = each.priced(stack, shifts_bp, findings)
+        self, curve: Curve, shifts_bp: Floats | None, _: threading.Event | None = None
+    ) -> tuple[Figures, Findings]:
+        findings, count = Findings(), len(self.accrued)
+        if not self._solved:
+            return blank(3, count), findings
+        stack = self._stacker.stack([curve])
+        note_curves(self._book, self._resolved, curve, findings)
+        if len(self._solved[0].bonds) == count:  # which spares one bond some gathering
+            return self._solved[0].priced(stack, shifts_bp, findings), findings
+        figures = blank(3, count)
+        for each in self._solved:
+            figures[:, each.bonds] = each.priced(stack, shifts_bp, findings)
         return figures, findings
 
 
@@ -138,8 +156,7 @@ class _HeldSolution:
         self, solution: Solution, stacker: Stacker, settings: Settings, keeps_grids: bool
     ) -> None:
         pricer, bonds, batch = solution.pricer, solution.bonds, solution.pricer.batch
-        self.bonds, self._tolerance = bonds, settings.tolerance
-        self._keeps_grids = keeps_grids
+        self.bonds, self._keeps_grids = bonds, keeps_grids
         self._revaluer = Revaluer(solution, stacker, settings, _DRIFT_SHARE)
         has_rights = pricer.has_calls[bonds] | pricer.has_puts[bonds]
         self._without_rights = (~has_rights).nonzero()[0]
@@ -156,24 +173,26 @@ class _HeldSolution:
         # Whether a right is used is not known from two grids, so each may be.
         self._blank = Prices.blank(len(bonds))._replace(is_exercised=has_rights)
 
-    def priced(self, stack: Stack, shifts_bp: Floats | None, findings: Findings) -> Any:
-        def prices_of(revaluer: Revaluer) -> Any:
-            own_bp = None if shifts_bp is None else shifts_bp[revaluer.solution.bonds]
-            return (revaluer if self._keeps_grids else revaluer.replanned()).prices(stack, own_bp)
-
-        pricer, (asked, dirty, error) = self._revaluer.solution.pricer, prices_of(self._revaluer)
+    def priced(self, stack: Stack, shifts_bp: Floats | None, findings: Findings) -> Figures:
+        pricer = self._revaluer.solution.pricer
+        asked, dirty, error = self._prices(self._revaluer, stack, shifts_bp)
         bullet = pricer.batch.curve_prices(asked)
         if self._has_other_bullets:
             bullet[self._without_rights] = dirty[self._without_rights]
             bullet[self._on_tree] = np.nan
         for positions, revaluer in self._bullets:
-            _, bullet[positions], bullet_error = prices_of(revaluer)
+            _, bullet[positions], bullet_error = self._prices(revaluer, stack, shifts_bp)
             error[positions] = np.maximum(error[positions], bullet_error)
         prices = self._blank._replace(dirty=dirty, error=error, bullet=bullet)
         moved = Solution(pricer, self.bonds, asked.spreads, prices)
-        bullet, option = model_prices(moved, self._tolerance, findings)
+        note_doubtful_values(moved, findings)
+        kept = bullet - (option := moved.option_values())
         # A price on the wrong side of its bullet's, by more than its error, is not trusted.
-        return np.where(np.abs(bullet - option - dirty) <= error, bullet, np.nan), option, error
+        return np.where(abs(kept - dirty) <= error, kept, np.nan), option, error
+
+    def _prices(self, revaluer: Revaluer, stack: Stack, shifts_bp: Floats | None) -> Any:
+        own_bp = None if shifts_bp is None else shifts_bp[revaluer.solution.bonds]
+        return (revaluer if self._keeps_grids else revaluer.replanned()).prices(stack, own_bp)
 
 
 def _hold(

@@ -16,6 +16,7 @@ from rectree.bonds import (
     has_market_quote,
     index_curves_of,
     is_given,
+    owners_of,
     resolve,
     with_columns,
     with_index_curves,
@@ -118,11 +119,6 @@ def aged(book: Book, market: Market, later: datetime.date) -> tuple[Book, Findin
     face = book.face.copy()
     face[rows] *= np.where(holding.has_ended, 1.0, holding.face_left / 100.0)
     return with_columns(book, face=face), findings
-
-
-def owners_of(offsets: Ints) -> Ints:
-    """Return the bond to which each row of a table belongs."""
-    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
 
 
 def _forward_rates(book: Book, resolved: ResolvedBook, market: Market) -> Floats:

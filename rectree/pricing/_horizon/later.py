@@ -16,9 +16,9 @@ from rectree.bonds import (
     Rights,
     count_flagged,
     floating_flow_rows,
+    owners_of,
 )
 from rectree.pricing._cash_flows import narrowed
-from rectree.pricing._held import owners_of
 
 Table = TypeVar("Table", bound=Any)
 

@@ -9,10 +9,9 @@ import numpy as np
 
 from rectree._support.arrays import Floats, Ints
 from rectree._support.errors import InputError
-from rectree.bonds import IndexCurves, ResolvedBook
+from rectree.bonds import IndexCurves, ResolvedBook, owners_of
 from rectree.market import Curve
 from rectree.models import ShortRateModel
-from rectree.pricing._held import owners_of
 from rectree.pricing._horizon.later import rows_taken
 from rectree.pricing._scenarios import Scenario, floored
 from rectree.pricing._terms import solver_hooks as terms

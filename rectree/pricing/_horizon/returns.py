@@ -19,12 +19,12 @@ from rectree.bonds import (
     column_of,
     floating_flow_rows,
     index_curves_of,
+    owners_of,
     resolve,
 )
 from rectree.market import DAYS_PER_YEAR, Curve
 from rectree.models import ShortRateModel
 from rectree.pricing._batches import Progress, over_batches
-from rectree.pricing._held import owners_of
 from rectree.pricing._horizon.decisions import Decider
 from rectree.pricing._horizon.later import Visits, first_rows, rows_taken
 from rectree.pricing._horizon.paths import UNCHANGED, Path

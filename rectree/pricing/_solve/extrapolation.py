@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
+from rectree._support.compiling.jit import lean_inline, lean_kernel
 from rectree.lattice import extrapolation_weights
 
 
@@ -44,9 +45,9 @@ class Extrapolator:
 
     def limits(self, values: Floats, kinds: Ints) -> Floats:
         """Turn values by ``[bond, grid]``, on the coarsest few, into each bond's limit."""
-        weights = self._weights[values.shape[1] - 1]
-        # Not a matrix product, whose rounding would depend on the number of rows.
-        return np.add.reduce(values * weights.take(kinds, 0), 1)
+        limits = np.empty(len(values))
+        _weigh(limits, np.ascontiguousarray(values), kinds, self._weights[values.shape[1] - 1])
+        return limits
 
     def error_terms(self, values: Floats, kinds: Ints, refinement: int) -> Floats:
         """Return the signs of error that an estimate weighs, by ``[term, bond]``.
@@ -58,9 +59,38 @@ class Extrapolator:
         return np.abs(np.add.reduce(values[:, None] * weights, 2)).T
 
     def errors(self, values: Floats, kinds: Ints, is_exercised: Flags, refinement: int) -> Floats:
-        weights = self._error_weights.take(kinds * is_exercised, 0)
-        terms = self.error_terms(values, kinds, refinement)
-        return np.add.reduce(terms.T * weights, 1) + _BAND_ERROR * np.abs(values[:, -1])
+        errors, weights = (
+            np.empty(len(values)),
+            (_term_weights(self, refinement), self._error_weights),
+        )
+        _estimate(errors, np.ascontiguousarray(values), kinds, is_exercised, weights)
+        return errors
+
+
+@lean_kernel
+def _weigh(limits: Floats, values: Floats, kinds: Ints, weights: Floats) -> None:
+    """This is no matrix product, whose rounding would depend on the number of rows."""
+    for row, kind in enumerate(kinds):
+        limits[row] = _dot(values[row], weights[kind])
+
+
+@lean_kernel
+def _estimate(
+    errors: Floats, values: Floats, kinds: Ints, is_exercised: Flags, weights: tuple[Floats, Floats]
+) -> None:
+    """Weigh the `Extrapolator.error_terms`. A right that is never used counts as a dated one."""
+    for row, kind in enumerate(kinds):
+        errors[row] = _BAND_ERROR * abs(values[row, -1])
+        for term, weight in enumerate(weights[1][kind * is_exercised[row]]):
+            errors[row] += weight * abs(_dot(values[row], weights[0][kind, term]))
+
+
+@lean_inline
+def _dot(values: Floats, weights: Floats) -> float:
+    total = 0.0
+    for grid, weight in enumerate(weights):
+        total += weight * values[grid]
+    return total
 
 
 extrapolator_of = functools.cache(Extrapolator)

@@ -13,7 +13,7 @@ import rectree.pricing._forest as forest
 from rectree._support.arrays import Flags, Floats, Ints, Records
 from rectree._support.errors import InputError
 from rectree._support.findings import Code, Finding
-from rectree.bonds import ACTUAL_CLOCK
+from rectree.bonds import ACTUAL_CLOCK, owners_of
 from rectree.market import DAYS_PER_YEAR, Curve
 from rectree.models import FactorModel, Factors
 from rectree.pricing._grid import CARRY_HORIZON_DAYS
@@ -87,7 +87,7 @@ class Forest(Pricer):
     def _american_terms(self) -> tuple[Ints, Floats]:
         first_days, interest = self.batch.last_days.copy(), np.zeros(len(self._has_rights))
         for rights, first_rows in zip(self.batch.tables.rights, self.first_rights, strict=True):
-            owners = np.repeat(np.arange(len(first_rows)), np.diff(rights.offsets))
+            owners = owners_of(rights.offsets)
             is_open = (rights.last_day > rights.first_day) | ~rights.closes
             is_open &= np.arange(len(owners)) >= first_rows[owners]
             np.minimum.at(first_days, owners[is_open], rights.first_day[is_open])

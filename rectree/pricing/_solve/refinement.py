@@ -1,11 +1,13 @@
 """Prices a batch to its tolerance, on ever finer grids for the bonds that need them."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
+from rectree._support.compiling.jit import lean_kernel
 from rectree._support.findings import Code, Finding, Findings
 from rectree._support.limits import MAX_SPREAD_BP, MIN_SPREAD_BP
 from rectree.pricing._solve.batch import Batch
@@ -59,12 +61,9 @@ class Solution(NamedTuple):
 
         A right can move the price only one way, and not at all if it is never used.
         """
-        pricer, prices = self.pricer, self.prices
-        option = prices.bullet - prices.dirty
-        is_allowed = np.where(
-            option > 0.0, pricer.has_calls[self.bonds], pricer.has_puts[self.bonds]
-        )
-        return np.where(prices.is_exercised & (is_allowed | np.isnan(option)), option, 0.0)
+        pricer, prices, values = self.pricer, self.prices, self.prices.bullet - self.prices.dirty
+        _keep_allowed(values, prices.is_exercised, self.bonds, pricer.has_calls, pricer.has_puts)
+        return values
 
     def reprice(self, asked: Valuations) -> Floats:
         """Return `dirty_and_quick` on its own grids, unless a spread needs a call they omit."""
@@ -79,6 +78,17 @@ class Solution(NamedTuple):
             whole = pricer_for(batch, bonds, Layout("alternating", Counted.ALL))
             prices[:, needs_calls] = whole.dirty_and_quick(asked.only(needs_calls))
         return prices
+
+
+@lean_kernel
+def _keep_allowed(
+    options: Floats, is_exercised: Flags, bonds: Ints, has_calls: Flags, has_puts: Flags
+) -> None:
+    for index, bond in enumerate(bonds):
+        option = options[index]
+        is_allowed = math.isnan(option) or (has_calls[bond] if option > 0.0 else has_puts[bond])
+        if option == 0.0 or not (is_exercised[index] and is_allowed):
+            options[index] = 0.0  # and never a negative zero
 
 
 def solutions(

@@ -10,10 +10,11 @@ import numpy as np
 from rectree._support.arrays import Flags, Floats, Ints
 from rectree._support.findings import Code, Finding
 from rectree._support.limits import MAX_TREE_NODES
+from rectree.bonds import owners_of
 from rectree.lattice import extrapolation_weights
 from rectree.lattice._kernels.lanes import LANES
 from rectree.market import DAYS_PER_YEAR
-from rectree.pricing._engine import Engine, Gathered, group_rows, tree_steps, value_grids
+from rectree.pricing._engine import Engine, Gathered, group_rows, tree_steps, value_grids, with_room
 from rectree.pricing._grid import MAX_MEASURE_SHIFT, Wanted, compacted, find_breaks, plan_grids
 from rectree.pricing._solve.batch import Batch
 from rectree.pricing._solve.costs import rollback_seconds
@@ -94,7 +95,8 @@ class AlternatingTree(Pricer):
     def compact(self, keeps_grids: bool) -> None:
         vars(self).pop("_better_sampled", None)
         if keeps_grids:
-            self._engine = self._engine._replace(plan=compacted(self._engine.plan))
+            engine = self._engine._replace(plan=compacted(self._engine.plan))
+            self._engine = with_room(engine, self.layout.refinement * self.substeps[-1])
         else:
             del self._engine
 
@@ -260,8 +262,8 @@ class AlternatingTree(Pricer):
             return
         asked, near = asked.only(stops), self.batch.no_exercises()
         self._go_forward(near, asked, _NO_RESPONSES)
-        bonds, chances = np.arange(len(self.end_rows)), np.zeros(len(self.end_rows))
-        owners = [bonds.repeat(np.diff(table.offsets)) for table in self.batch.tables.rights]
+        chances = np.zeros(len(self.end_rows))
+        owners = [owners_of(table.offsets) for table in self.batch.tables.rights]
         for side in range(2):
             np.add.at(chances, owners[side], near[side][:, PROBABILITY])
         is_settled = np.abs(chances - 0.5) > 0.5 - _SETTLED_CHANCE

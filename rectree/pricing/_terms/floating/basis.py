@@ -7,7 +7,7 @@ It does not move with the node, so it is one more margin, and no pricer need kno
 import numpy as np
 
 from rectree._support.arrays import Flags, Floats
-from rectree.bonds import IndexCurves, ResolvedBook
+from rectree.bonds import IndexCurves, ResolvedBook, owners_of
 from rectree.market import Curve
 from rectree.pricing._terms.floating import forwards
 
@@ -17,7 +17,7 @@ def with_basis(book: ResolvedBook, curve: Curve, index_curves: IndexCurves) -> R
     floating = book.floating
     if not index_curves or not len(floating.margin):
         return book
-    owners = np.repeat(np.arange(len(book.accrued)), np.diff(floating.offsets))
+    owners = owners_of(floating.offsets)
     margin, own_rates = floating.margin.copy(), _index_rates(book, curve)
     for index_curve, bonds in index_curves:
         rows = np.isin(owners, bonds)
