@@ -86,7 +86,9 @@ def solve_spreads(
 
     # A step on the two coarse grids leaves so little that one price on all of them mostly does.
     last_spreads, last_residuals = blank(2, len(bonds))
-    is_stepped = pricer.has_options[bonds] & ~(pricer.batch.is_adjusted[bonds] | is_solved)
+    is_stepped = pricer.has_options[bonds] & ~(
+        terms.are_slopes(pricer.batch.book)[bonds] | is_solved
+    )
     if len(some := is_stepped.nonzero()[0]):
         last_spreads[some] = spreads[some]
         last_residuals[some] = np.log(pricer.dirty_prices(asked.only(some), 2) / dirty_prices[some])

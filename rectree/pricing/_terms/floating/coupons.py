@@ -220,11 +220,15 @@ def _fill_rates(run: Run, nodes: Nodes, corrected: int) -> None:
     caps, unclipped, floors = bounds[0], bounds[1], bounds[2]
     discount(work.discounted, work.ones, nodes, load_bond(rate.index), run.dynamics.is_lognormal)
     per_year, margin = lanes_of(rate.per_year), lanes_of(rate.margin)
+    cap, floor = lanes_of(rate.cap), lanes_of(rate.floor)
     for row in range(nodes.rows):
-        store(unclipped, row, (1.0 / load(work.discounted, row) - 1.0) * per_year + margin)
-    set_rows(caps, nodes.rows, lanes_of(rate.cap))
-    set_rows(floors, nodes.rows, lanes_of(rate.floor))
-    clip(own.rates, bounds, (nodes.size, nodes.stride), corrected, 1, work.regions[-1])
+        index = (1.0 / load(work.discounted, row) - 1.0) * per_year + margin
+        store(unclipped, row, index)
+        store(own.rates, row, min(max(index, floor), cap))
+    if corrected & greater_bits(math.inf, min(cap, -floor)) & greater_bits(per_year, 0.0):
+        set_rows(caps, nodes.rows, cap)
+        set_rows(floors, nodes.rows, floor)
+        clip(own.rates, bounds, (nodes.size, nodes.stride), corrected, 1, work.regions[-1])
     if greater_bits(lanes_of(rate.deviation), 0.0):
         _add_time_value(run, nodes.rows, lanes_of(rate.floor), 1.0)
         _add_time_value(run, nodes.rows, lanes_of(rate.cap), -1.0)

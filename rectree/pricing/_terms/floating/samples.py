@@ -253,6 +253,13 @@ def _exercise_on_nodes(work: Workspace, index: int, column: int) -> int:
     values, rates = work.columns[column], own.running_rates[column - 1]
     calls, call_slopes = work.bounds[0], own.rate_slopes[CALL]
     puts, put_slopes = work.bounds[2], own.rate_slopes[PUT]
+    if not (has_put or corrected or len(own.is_exercised)):  # as on nearly every step
+        most_gain = broadcast(0.0)
+        for row in range(rows):
+            call = multiply_add(load(rates, row), load(call_slopes, row), load(calls, row))
+            most_gain = max(most_gain, load(values, row) - call)
+            store(values, row, min(load(values, row), call))
+        return greater_bits(most_gain, 0.0)
     for row in range(rows):
         held, put = load(values, row), broadcast(-math.inf)
         call = multiply_add(load(rates, row), load(call_slopes, row), load(calls, row))
