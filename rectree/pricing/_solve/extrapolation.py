@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rectree._support.arrays import Flags, Floats, Ints
-from rectree._support.compiling.jit import lean_inline, lean_kernel
+from rectree._support.compiling.jit import lean_kernel
 from rectree.lattice import extrapolation_weights
 
 
@@ -71,7 +71,9 @@ class Extrapolator:
 def _weigh(limits: Floats, values: Floats, kinds: Ints, weights: Floats) -> None:
     """This is no matrix product, whose rounding would depend on the number of rows."""
     for row, kind in enumerate(kinds):
-        limits[row] = _dot(values[row], weights[kind])
+        limits[row] = finest = values[row, -1]  # so that grids that agree give just their value
+        for grid, weight in enumerate(weights[kind]):
+            limits[row] += weight * (values[row, grid] - finest)
 
 
 @lean_kernel
@@ -82,15 +84,10 @@ def _estimate(
     for row, kind in enumerate(kinds):
         errors[row] = _BAND_ERROR * abs(values[row, -1])
         for term, weight in enumerate(weights[1][kind * is_exercised[row]]):
-            errors[row] += weight * abs(_dot(values[row], weights[0][kind, term]))
-
-
-@lean_inline
-def _dot(values: Floats, weights: Floats) -> float:
-    total = 0.0
-    for grid, weight in enumerate(weights):
-        total += weight * values[grid]
-    return total
+            size = 0.0
+            for grid, share in enumerate(weights[0][kind, term]):
+                size += share * values[row, grid]
+            errors[row] += weight * abs(size)
 
 
 extrapolator_of = functools.cache(Extrapolator)
