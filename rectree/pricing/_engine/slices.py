@@ -13,8 +13,8 @@ from rectree._support.arrays import Records
 from rectree._support.compiling.jit import lean_helper, lean_inline
 from rectree.bonds import face_share
 from rectree.lattice._kernels.alternating import sideways_probability
-from rectree.lattice._kernels.lanes import LANES, broadcast, fill, lanes_of, prefetch, store
-from rectree.models import own_variance, piece_on, slice_at, zero_bond
+from rectree.lattice._kernels.lanes import LANES, broadcast, fill, lanes_of, load, prefetch, store
+from rectree.models import TimeSlice, own_variance, piece_on, slice_at, zero_bond
 from rectree.pricing._terms import engine_hooks as terms
 from rectree.pricing._tree.records import (
     HAS_SUBSTEPS,
@@ -27,7 +27,6 @@ from rectree.pricing._tree.records import (
 from rectree.pricing._tree.workspace import (
     Run,
     clear_rows,
-    set_lanes_bond,
     store_bond,
     time_slice_of,
 )
@@ -64,6 +63,8 @@ def lay_out_slices(run: Run, finest_substeps: int) -> None:
             _clear(slices[index], group)
         for lane in range(group.used):
             _fill_level(run, lane, position - levels, slices[first : first + count])
+        for index in range(first, first + count if group.kind & HAS_UNITS else first):
+            _describe_unit(run, slices[index])
 
 
 @lean_inline
@@ -78,8 +79,7 @@ def _clear(now: Any, group: Any) -> None:
         for field in (now.day, now.variance, now.log_discount, now.loading, now.decay):
             fill(field, 0.0)
     if group.kind & HAS_UNITS:
-        clear_rows(now.unit)
-        fill(now.lag_loading, 0.0)
+        clear_rows(now.due)
     terms.clear_slice(group, now)
 
 
@@ -104,10 +104,8 @@ def _fill_level(run: Run, lane: int, from_end: int, slices: Records) -> None:
         now.decay[lane], now.level[lane] = market.decay, row
         if group.kind & HAS_UNITS:
             due = slice_at(dynamics, day + grid.lag_days, origin)
-            set_lanes_bond(
-                now.unit, lane, zero_bond(dynamics, market, due, 0.0, group.spread[lane])
-            )
-            now.lag_loading[lane] = due.loading - market.loading
+            for field in range(len(now.due)):
+                now.due[field, lane] = due[field]
     if is_idle:
         return
     slices[0].payment[lane], slices[0].coarsenings[lane] = level.payment, level.coarsenings
@@ -118,6 +116,16 @@ def _fill_level(run: Run, lane: int, from_end: int, slices: Records) -> None:
     if group.has_extra_payments:
         _add_extra_payments(run, lane, level, slices)
     terms.fill_level(run, lane, row, slices)
+
+
+@lean_inline
+def _describe_unit(run: Run, now: Any) -> None:
+    today, rows = time_slice_of(now, lanes_of(now.variance)), now.due
+    due = TimeSlice(load(rows, 0), load(rows, 1), load(rows, 2), load(rows, 3), load(rows, 4))
+    store_bond(
+        now.unit, zero_bond(run.dynamics, today, due, 0.0, lanes_of(run.work.group[0].spread))
+    )
+    fill(now.lag_loading, due.loading - today.loading)
 
 
 @lean_helper

@@ -27,6 +27,7 @@ _LARGEST_EXPONENT = 12.0
 # Up to this u, and this convexity·u, one series gives the square root of a lognormal bond's price.
 # Its error is 2e-10 at a u of 0.05, and 4e-7 at the last.
 _SERIES_RATE_YEARS, _SERIES_CONVEXITY = 0.24, 0.004
+_BLOCK_ROWS = 8  # after which it is asked whether that series still serves every lane
 
 
 class Nodes(NamedTuple):
@@ -82,14 +83,15 @@ def _discount_lognormal(result: Floats, amounts: Floats, nodes: Nodes, bond: Zer
     ratio = math.exp(bond.decay * nodes.spacing)
     rate_years = bond.loading * math.exp(bond.decay * nodes.lowest)
     series, most = _root_series(bond), min(_SERIES_CONVEXITY / bond.convexity, _SERIES_RATE_YEARS)
-    highest = bond.loading * math.exp(bond.decay * (nodes.lowest + nodes.rows * nodes.spacing))
-    if not greater_bits(highest, most):
-        for row in range(nodes.rows):
+    done, block_ratio = 0, ratio * ratio * (ratio * ratio)
+    block_ratio *= block_ratio
+    while done < nodes.rows and not greater_bits(rate_years * block_ratio, most):
+        for row in range(done, min(done + _BLOCK_ROWS, nodes.rows)):
             root = _polynomial(series, rate_years)
             store(result, row, load(amounts, row) * root * root)
             rate_years *= ratio
-        return
-    for row in range(nodes.rows):
+        done += _BLOCK_ROWS
+    for row in range(done, nodes.rows):
         exponent = min(lognormal_exponent(rate_years, bond.convexity), _LARGEST_EXPONENT)
         far, near = _polynomial(_EIGHTH_ROOT_TERMS, exponent), _polynomial(series, rate_years)
         far *= far

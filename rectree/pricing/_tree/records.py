@@ -10,7 +10,7 @@ from rectree._support.arrays import Floats, Ints, Records
 from rectree._support.compiling.jit import lean_inline
 from rectree.bonds import CashFlows, Rights, face_share
 from rectree.lattice._kernels.kinks import CALL
-from rectree.models import ZeroBond
+from rectree.models import TimeSlice, ZeroBond
 
 NEVER = 1e9  # as a day, or a number of days
 ZERO_BOND = len(ZeroBond._fields)  # rows of a field that holds one
@@ -139,6 +139,7 @@ COMMON_FIELDS = Fields(
         "daily_growth": 2,  # of that amount; NaN if it is not to be moved to daily exercise
         "level": "i8",  # the row of `Grids.levels` that it lies on or after
         "coarsenings": "f8",
+        "due": len(TimeSlice._fields),  # the market on the day that a booking is paid
         "unit": ZERO_BOND,  # what 1 that is booked now is worth
         "lag_loading": "f8",  # the model's loading over that bond's life
         # What the forward induction finds.
