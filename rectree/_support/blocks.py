@@ -4,12 +4,13 @@ The system clears each new page, and on a virtual machine that takes a tenth of 
 """
 
 import math
+import mmap
 import weakref
 
 import numpy as np
 
 _LEAST_BYTES = 1 << 20  # the allocator reuses smaller blocks itself
-_MOST_KEPT_BYTES = 192 << 20
+_MOST_KEPT_BYTES = 256 << 20  # of which about half is room that is never touched
 _SLACK = 1.125  # so that a block also serves a batch that is a little larger
 
 _unused: list[np.ndarray] = []  # a list's own operations need no lock, which a fork could inherit
@@ -35,7 +36,8 @@ def _block_for(size: int) -> np.ndarray:
         if size <= len(block) <= 2 * size:
             return block
         _unused.append(block)
-    return np.empty(int(_SLACK * size), np.uint8)
+    # NumPy would ask for huge pages, which clear the spare room in a table along with its rows.
+    return np.frombuffer(mmap.mmap(-1, int(_SLACK * size), access=mmap.ACCESS_COPY), np.uint8)
 
 
 def _keep(block: np.ndarray) -> None:
