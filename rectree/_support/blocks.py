@@ -36,6 +36,7 @@ def _block_for(size: int) -> np.ndarray:
         if size <= len(block) <= 2 * size:
             return block
         _unused.append(block)
+    del _unused[:1]  # so that blocks of sizes that are no longer wanted give way
     # NumPy would ask for huge pages, which clear the spare room in a table along with its rows.
     return np.frombuffer(mmap.mmap(-1, int(_SLACK * size), access=mmap.ACCESS_COPY), np.uint8)
 

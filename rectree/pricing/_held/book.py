@@ -33,6 +33,7 @@ from rectree.pricing._valuations import Prices
 _DRIFT_SHARE = 0.5
 # Grids are two fifths of the memory, and to plan them again adds a quarter to a tick.
 _MOST_BONDS_WITH_GRIDS = 50_000
+_LARGE_BOOKS_BATCH = 2048  # so that the room for planning adds little to the peak
 
 # By bond: the dirty price, which is NaN if it needs new grids; the option's value; and the error.
 Figures = Floats | tuple[Floats, Floats, Floats]
@@ -43,8 +44,9 @@ class HeldBook:
 
     def __init__(self, book: Book, market: Market, settings: Settings) -> None:
         self.book, self._models, self._settings = book, market.models, settings
-        hold = partial(_hold, len(book) <= _MOST_BONDS_WITH_GRIDS)
-        self._batches, self._findings = over_batches(hold, book, market, settings)
+        keeps_grids = len(book) <= _MOST_BONDS_WITH_GRIDS
+        hold, size = partial(_hold, keeps_grids), None if keeps_grids else _LARGE_BOOKS_BATCH
+        self._batches, self._findings = over_batches(hold, book, market, settings, batch_bonds=size)
         self._threads = threads_for(len(book), settings)
         self._accrued, self._is_resolved = np.full(len(book), np.nan), np.zeros(len(book), bool)
         names = {row: part.name for part in parts_of(book, market)[0] for row in part.rows.tolist()}
