@@ -3,9 +3,9 @@
     python -m benchmarks.throughput [--quick]
 
 The unit is one plain price on QuantLib's tree at 400 steps. It has no American exercise, so it gets
-about one listed date a step. Every piece of work, QuantLib's too, is done once in each of three
-rounds after a warm-up, and its median time is given. Books go from one CSV file to another, and
-times leave out start-up.
+about one listed date a step. Every piece of work, QuantLib's too, is done once in each of five
+rounds after a warm-up. Its median time is given, and the median and range of the rounds' ratios.
+Books go from one CSV file to another, and times leave out start-up.
 """
 
 import os
@@ -21,12 +21,15 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import rectree
 from benchmarks import _comparison as comparison
 from benchmarks._comparison import PASSES, SEED, Row, duration, quoted, timed, times
 from tests.support import books, markets, quantlib, traded
 from tests.support.stored import BLACK_KARASINSKI, HULL_WHITE
 
+ROUNDS = 5
 CURVE, NORMAL = markets.curve_and_model(HULL_WHITE)
 _, LOGNORMAL = markets.curve_and_model(BLACK_KARASINSKI)
 
@@ -123,13 +126,18 @@ def main() -> None:
         works = list(all_work(Path(folder), 0.01 if quick else 1.0))
         for work in works[1:]:
             work.run()
-        rounds = [[timed(work.run)[0] / work.bonds for work in works] for _ in range(PASSES)]
-        seconds = [statistics.median(each) for each in zip(*rounds, strict=True)]
+        rounds = [[timed(work.run)[0] / work.bonds for work in works] for _ in range(ROUNDS)]
+        seconds = np.array(rounds).T
         comparison.show(
             "Under Hull-White on one thread, unless stated",
-            ("work", "bonds", "time a bond", "against QuantLib's plain price"),
+            ("work", "bonds", "time a bond", "against QuantLib's plain price", "lowest", "highest"),
             [
-                (work.name, f"{work.bonds:,}", duration(each), times(seconds[0] / each))
+                (
+                    work.name,
+                    f"{work.bonds:,}",
+                    duration(np.median(each)),
+                    *map(times, np.percentile(seconds[0] / each, [50, 0, 100])),
+                )
                 for work, each in zip(works, seconds, strict=True)
             ],
         )
