@@ -19,13 +19,20 @@ from rectree._runs.positions import (
     terms_of,
     totals_columns,
 )
-from rectree._runs.results import beside_own, with_terms
 from rectree._support.arguments import check_path, check_progress
 from rectree._support.atomic import all_or_nothing
 from rectree._support.forks import safe_after_fork
 from rectree.market import Curve
 from rectree.models import ShortRateModel
-from rectree.pricing import Ledger, Market, for_totals, record_so_far, recorded
+from rectree.pricing import (
+    Ledger,
+    Market,
+    beside_own,
+    for_totals,
+    record_so_far,
+    recorded,
+    with_terms,
+)
 
 _LISTED_ROWS = 5
 

@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from rectree._runs.job import Job, Run
-from rectree._runs.results import beside_own, with_terms
 from rectree._support.forks import safe_after_fork
 from rectree.io import (
     BookBatch,
@@ -22,6 +21,7 @@ from rectree.io import (
     results_frame,
     wrapped,
 )
+from rectree.pricing import beside_own, with_terms
 
 
 def price_frame(frame: Any, job: Job, options: BookOptions) -> Run:

@@ -9,7 +9,6 @@ import numpy as np
 
 from rectree._runs.api import outlook, run_of
 from rectree._runs.job import Run
-from rectree._runs.results import with_terms
 from rectree._support.arrays import Floats
 from rectree._support.errors import InputError
 from rectree._support.findings import Code, Findings
@@ -31,6 +30,7 @@ from rectree.pricing import (
     price_book,
     recorded,
     results_of,
+    with_terms,
 )
 
 # Doubts that stay with the OAS that a quote gave, since a price at that OAS cannot show them again.

@@ -52,9 +52,17 @@ def safe_after_fork(function: Function) -> Function:
     return cast(Function, guarded)
 
 
+def start_interpreter(module: str, call: str, **options: Any) -> Any:
+    """Make a call of a module's in a new process, which finds the modules that this one does."""
+    import subprocess
+
+    path = os.pathsep.join(map(os.path.abspath, sys.path))
+    command = [sys.executable, "-P", "-c", f"import {module} as m; m.{call}"]
+    return subprocess.Popen(command, env=os.environ | {"PYTHONPATH": path}, **options)
+
+
 def _call_afresh(function: Callable[..., Any], arguments: tuple, keywords: dict[str, Any]) -> Any:
     import multiprocessing
-    import subprocess
 
     progress = keywords.pop("progress", None)
     failure = (
@@ -68,10 +76,8 @@ def _call_afresh(function: Callable[..., Any], arguments: tuple, keywords: dict[
         raise InputError(failure.format(error)) from error
     ours, theirs = multiprocessing.Pipe()
     with theirs:
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"import {__name__} as m; m._serve({theirs.fileno()})"],
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-            pass_fds=[theirs.fileno()],
+        process = start_interpreter(
+            __name__, f"_serve({theirs.fileno()})", pass_fds=[theirs.fileno()]
         )
     with process, ours:
         try:

@@ -15,6 +15,7 @@ from typer import Option
 from rectree._runs.files import Problems
 from rectree.cli._terminal import MOST_ROWS_SHOWN, say, say_once_written, show_table
 from rectree.io import check_destination, results_frame, write_delimited, write_table
+from rectree.pricing import TERMS
 
 _SIGPIPE_STATUS = 141
 
@@ -44,11 +45,18 @@ def emit(
     out: str | os.PathLike[str] | None,
     *,
     is_money: bool = False,
+    shows_terms: bool = True,
 ) -> None:
     """Write results to a file, or else to standard output."""
     frame = results if isinstance(results, pl.DataFrame) else results_frame(results)
     if (shown := deliver([frame], out)) is not None:
-        show_table(shown, frame.height, is_money=is_money)
+        show_table(shown if shows_terms else without_terms(shown), frame.height, is_money=is_money)
+
+
+def without_terms(shown: pl.DataFrame) -> pl.DataFrame:
+    """They are the user's own, and would make a table of prices too wide for one screen."""
+    terms = [f"result_{name}" if f"result_{name}" in shown else name for name in TERMS]
+    return shown.drop(terms, strict=False)
 
 
 def deliver(

@@ -10,9 +10,16 @@ from typer import Option
 from rectree._runs.files import Run, check_outputs, describe_terms
 from rectree._runs.job import Job
 from rectree._runs.positions import Grouping, describe_book, totals_columns
-from rectree._runs.results import TERMS
 from rectree._support.errors import InputError
-from rectree.cli._delivery import Out, ReportPath, conclude, deliver, in_currency, say_problems
+from rectree.cli._delivery import (
+    Out,
+    ReportPath,
+    conclude,
+    deliver,
+    in_currency,
+    say_problems,
+    without_terms,
+)
 from rectree.cli._options.book import BookInput
 from rectree.cli._options.common import grouped
 from rectree.cli._options.curve import CurveInput
@@ -80,9 +87,7 @@ def price(
     summary = run.summary()
     if shown is not None:
         totals = summary.subtotals or summary.totals_by_currency
-        # The terms are the user's own, and would make the table too wide for one screen.
-        terms = [f"result_{name}" if f"result_{name}" in shown else name for name in TERMS]
-        figures = shown if totals_only else shown.drop(terms, strict=False)
+        figures = shown if totals_only else without_terms(shown)
         show_table(figures, len(totals) if totals_only else summary.bonds)
     if page and report:
         page.record = record_so_far()

@@ -148,7 +148,7 @@ def splines(
         say(
             f"Note: {handed:,} of the bonds went to regression Monte Carlo. Their warnings say why."
         )
-    emit(bonds.with_results(results), out)
+    emit(bonds.with_results(results), out, shows_terms=False)
     finish(results.error)
 
 

@@ -28,12 +28,15 @@ from rectree.pricing._record import (
     write_record,
 )
 from rectree.pricing._results import (
+    TERMS,
     Priced,
     Results,
     Valuation,
+    beside_own,
     findings_of,
     results_of,
     valuation_of,
+    with_terms,
 )
 from rectree.pricing._rows import batch_of
 from rectree.pricing._scenarios import EU_FLOOR, Scenario, spread_groups_of, with_spread_groups

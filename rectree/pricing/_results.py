@@ -1,16 +1,20 @@
 """What `rectree.price` returns: the result columns, by name or as attributes."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rectree._support.arguments import check_kind, wrong_kind
 from rectree._support.findings import Code, Finding, Findings
+from rectree.bonds import Book, column_of
 from rectree.pricing._record import LazyRecord, StrictJson
 from rectree.pricing._totals import Ledger, Totals, for_totals
 
+TERMS = ("maturity", "coupon", "face")
+# The results that no release had. A user's column of such a name keeps it, as it did then.
+_YIELDING = frozenset((*TERMS, "position_vega", "nominal_spread_bp", "discount_margin_bp"))
 _ARRAY_OR_NONE = (np.ndarray, type(None))
 _OF_THE_OAS = re.compile(r"(?:^|; )oas_bp: ")
 
@@ -26,6 +30,27 @@ class Priced(NamedTuple):
         names = [*self.figures]
         prices: dict[str, Any] = dict.fromkeys(names[: names.index("error_estimate") + 1])
         return {**prices, **self.findings.texts(len(self.figures["id"])), **self.figures}
+
+
+def with_terms(priced: Priced, book: Book) -> Priced:
+    """Add the columns that say which bond and position each row is of."""
+    figures = dict(priced.figures)
+    for name in TERMS if "face" in book else TERMS[:2]:
+        figures[name] = column_of(book, name).copy()
+    if "face" in book and "vega" in figures:
+        figures["position_vega"] = book.face / 100.0 * figures["vega"]
+    return Priced(figures, priced.findings)
+
+
+def beside_own(columns: dict[str, np.ndarray], own: Iterable[Any]) -> dict[str, np.ndarray]:
+    """Put ``result_`` before each newer result whose name a user's column has, in any case."""
+    taken, named = {str(name).lower() for name in own}, {}
+    for name, values in columns.items():
+        if name in _YIELDING:
+            while name in taken:
+                name = f"result_{name}"
+        named[name] = values
+    return named
 
 
 class _Figures(Mapping[str, Any], StrictJson):

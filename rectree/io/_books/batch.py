@@ -18,7 +18,7 @@ from rectree.io._books._watching import COUNTED
 from rectree.io._books.columns import QUOTES, SHARED_NAMES, Columns, has_any
 from rectree.io._books.vendor_figures import VendorFigures
 from rectree.io._output import results_frame
-from rectree.pricing import Priced, Results, findings_of
+from rectree.pricing import Priced, Results, beside_own, findings_of
 
 # A default: the columns that replace it, and those of which a bond needs one for it to matter.
 _ASSUMPTIONS = {
@@ -94,7 +94,7 @@ class BookBatch:
     def with_results(self, results: Results) -> pl.DataFrame:
         """Make the result table, with errors placed, and then the user's own columns."""
         texts = self.placed(findings_of(results)).texts(len(self.book))
-        return results_frame({**results, **texts}, self.carried)
+        return results_frame(beside_own({**results, **texts}, self.carried), self.carried)
 
 
 class RemarkedBook(Book):

@@ -11,6 +11,7 @@ from typing import Any, cast
 import numpy as np
 
 from rectree._support.compiling.kernel_cache import KernelCache
+from rectree._support.forks import start_interpreter
 from rectree.bonds import no_bonds
 from rectree.market import Curve
 from rectree.models import HullWhite
@@ -29,9 +30,9 @@ def compile_beside(first_kernel: Any) -> None:
     if not (is_to_come and isinstance(kernel._cache, KernelCache) and kernel._cache.can_save()):
         return
     with contextlib.suppress(OSError):
-        other = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"import {__name__} as m; m._serve()"],
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+        other = start_interpreter(
+            __name__,
+            "_serve()",
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,

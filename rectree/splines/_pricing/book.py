@@ -12,7 +12,17 @@ from rectree._support.limits import MAX_SPLINE_PATHS
 from rectree._support.recording import tell
 from rectree.bonds import Bond, Book, resolve
 from rectree.market import DAYS_PER_YEAR, Curve
-from rectree.pricing import Call, LazyRecord, Settings, as_book, price_book, recorded, results_of
+from rectree.pricing import (
+    Call,
+    LazyRecord,
+    Priced,
+    Settings,
+    as_book,
+    price_book,
+    recorded,
+    results_of,
+    with_terms,
+)
 from rectree.splines._basis import LONGEST_FITTED_TENOR, fitted_yields
 from rectree.splines._model import SplineModel, checked_model
 from rectree.splines._pricing.contract import Contract, contracts_of
@@ -64,7 +74,7 @@ def price(
     As `rectree.price` does: a `Valuation` for one bond, and otherwise `Results`, where a row that
     fails has NaN figures and its cause in ``error``. The columns are ``id``, ``clean_price``,
     ``dirty_price``, ``accrued``, ``bullet_price``, ``option_value``, ``error_estimate``,
-    ``method``, ``error``, ``warning`` and ``oas_bp``.
+    ``method``, ``error``, ``warning``, ``oas_bp``, ``maturity``, ``coupon`` and any ``face``.
     """
     check_progress(progress)
     if not is_among(method, get_args(Method)):
@@ -116,6 +126,7 @@ def price(
     options = {"method": method, "paths": paths, "seed": seed, "make_whole": make_whole}
     tell(*(facts := (Call("price", options), model.curve, model, book)))
     columns |= findings.texts(len(book)) | spreads
+    columns = with_terms(Priced(columns, findings), book).figures
     results = results_of(columns, book.currency, findings, LazyRecord(facts))
     if not isinstance(bonds, Bond):
         return results
