@@ -14,7 +14,7 @@ from rectree.pricing._analytics.key_rates import KEY_RATE_COLUMNS
 from rectree.pricing._solve import pricer, trees
 from rectree.pricing._solve.outcomes import LatestOutcomes
 from rectree.pricing._tree.nodes import Nodes, discount
-from tests.support import books, traded
+from tests.support import books, every_term, markets, traded
 
 CURVE = rectree.read_curve(books.DATA / "curve.csv", date=books.VALUATION_DATE)
 
@@ -96,3 +96,30 @@ def test_outcomes_that_come_with_a_search_are_those_of_a_forward_induction_after
     plain = rectree.price(book, CURVE, model, risk=True)
     for name in (*KEY_RATE_COLUMNS, "call_probability", "expected_life"):
         assert quick[name][[*kept_bp]] == pytest.approx(plain[name], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("date", "volatility", "maturity", "coupon", "tomorrow"),
+    [
+        ("2025-12-30", 0.01, "2040-10-15", 6.469, "2025-12-31"),
+        ("2025-02-27", 0.002, "2048-11-08", 8.134, "2025-02-28"),
+    ],
+)
+def test_a_price_just_under_tomorrow_s_call_has_the_figures_of_its_oas(
+    date, volatility, maturity, coupon, tomorrow
+):
+    tenors, rates = ["3M", "1Y", "2Y", "5Y", "10Y", "30Y"], [4.3, 3.96, 3.72, 3.79, 4.24, 4.78]
+    market = rectree.Curve.from_par_yields(date, tenors, rates), rectree.HullWhite(0.03, volatility)
+    terms = {"maturity": maturity, "coupon": coupon, "call_type": "european"}
+    terms |= {"call_schedule": f"{tomorrow}@100"}
+    quoted = rectree.price(rectree.Bond(**terms, price=99.985), *market, risk=True)
+    at_oas = rectree.price(rectree.Bond(**terms, oas_bp=quoted.oas_bp), *market, risk=True)
+    assert at_oas.clean_price == pytest.approx(99.985, abs=1e-4)
+    assert quoted.call_probability == pytest.approx(at_oas.call_probability, abs=1e-6)
+
+
+def test_a_gap_in_one_bond_s_region_of_exercise_leaves_its_neighbour_s_alone():
+    book = books.as_book(every_term.make_rows(1002))
+    market = markets.curve_and_model(every_term.market(1002))
+    alone, beside = (rectree.price(book[rows], *market, risk=True) for rows in ([62], [62, 60]))
+    assert alone.row(0) == beside.row(0)

@@ -39,7 +39,7 @@ def withdraw(
         taken = _between(masses, count, (low - offset, end - offset), units, correction_share)
         mass, worth = mass + taken[0], worth + taken[1]
         low = where_greater(math.inf, gap, load(regions.gap, 1), math.inf)
-        end, gap = high, broadcast(math.inf)
+        end, gap = where_greater(math.inf, low, high, math.inf), broadcast(math.inf)
     return mass, worth
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rectree._support.arrays import Floats
+from rectree._support.arrays import Flags, Floats
 from rectree.market import DAYS_PER_YEAR
 from rectree.pricing._solve import (
     KEY_SHIFT_BP,
@@ -23,7 +23,7 @@ _WIDE_BP = 10.0  # each way, for a price that is rough over a small shift
 
 
 def key_rates_and_exercises(
-    solution: Solution, kind: str, quotes: SpreadQuotes, spread_duration: Floats
+    solution: Solution, kind: str, quotes: SpreadQuotes, spread_duration: Floats, is_steady: Flags
 ) -> tuple[Floats, Exercises]:
     """Return the durations by ``[bond, key]``, and the chances of exercise that come with them."""
     pricer, batch = solution.pricer, solution.pricer.batch
@@ -35,7 +35,9 @@ def key_rates_and_exercises(
         durations[~is_given] = _by_repricing(some, kind, quotes)
     if is_given.any():
         some = solution.only(is_given)
-        given = pricer.key_rates(exercises, some.valuations(), some.prices.dirty, kind)
+        given = pricer.key_rates(
+            exercises, some.valuations(), some.prices.dirty, kind, is_steady[is_given]
+        )
         # A compounded OAS stands for another spread on each curve.
         responses = discount_responses(batch.curve, kind, batch.horizon_days)
         oas_drift = spread_duration[is_given] * quotes.oas_slopes(some.bonds, some.spreads)

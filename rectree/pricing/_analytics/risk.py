@@ -26,6 +26,9 @@ _SHIFT_BP = 25.0
 # A lognormal model's prices ripple as a kink passes between nodes. Where the two coarse grids'
 # convexity is further than this from that of all three, it is taken from finer ones.
 _CONVEXITY_DOUBT, _CONVEXITY_DOUBT_SHARE = 2.0, 0.012
+# Where the duration changes by more than this share over the shift, an exercise may be at hand,
+# and its chance can turn on a fraction of a basis point.
+_STEADY_SHARE = 0.25
 _OWN, _DOWN, _UP, _VEGA, _HALF_UP = range(5)  # the markets
 _KEY_RATE_GAP, _KEY_RATE_GAP_SHARE = 0.2, 0.02  # between their sum and the duration
 _UNEVEN = (
@@ -50,8 +53,9 @@ def risk_columns(
     duration, convexity, spread_duration, vega = _bumped(
         solution, settings, quotes, markets, findings
     )
+    is_steady = np.abs(convexity) * _SHIFT_BP * BP <= _STEADY_SHARE * np.abs(duration)
     key_rates, exercises = key_rates_and_exercises(
-        solution, settings.risk_shift, quotes, spread_duration
+        solution, settings.risk_shift, quotes, spread_duration, is_steady
     )
     call_probability, expected_life = exercise_summary(batch, bonds, exercises, findings)
     if len(batch.book.floating.pay_day):

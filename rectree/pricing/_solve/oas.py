@@ -20,6 +20,7 @@ _ROUGH_RESIDUAL = 1e-4
 _FINAL_RESIDUAL, _STEPPED_RESIDUAL = 2e-8, 1e-7
 _LONGEST_QUICK_STEP = 50 * BP
 UNCHECKED_STEP = 0.2 * BP  # the longest last step that is taken on trust
+_LONGEST_CHORD = 5 * BP  # whose slope that step may take. A longer one can hide a bend at the root.
 _MAX_ITERATIONS = 120
 # A heavy bond's root is read from at most so many parabolas, the first through spreads 1 bp
 # apart. The next is as wide as the step to it, since the first may have spanned a jump.
@@ -182,6 +183,7 @@ def _search(
         step = np.clip(-residual / slope, -reach, reach)
         # After a step, the residual is about this one times the relative change of the slope.
         is_near = has_secant & (np.abs(step) <= UNCHECKED_STEP)
+        is_near &= np.abs(spread - last_spreads[active]) <= _LONGEST_CHORD
         is_near &= np.abs(residual * (1.0 - old_slope / slope)) <= allowed
         is_done = is_near | (np.abs(residual) <= allowed) | (above - below <= 1e-13)
         if needs_slope and not iteration:  # a guess that is right says nothing of the slope

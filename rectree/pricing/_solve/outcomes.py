@@ -18,9 +18,9 @@ class LatestOutcomes:
         self.gathered = Gathered(weights, responses, np.zeros((count, LANES)), batch.no_exercises())
         self.spreads, self.dirty = blank(count), blank(count)
 
-    def serve(self, asked: Valuations) -> Flags:
-        """Flag the valuations that are no further from it than a search's last step."""
-        return np.abs(asked.spreads - self.spreads[asked.bonds]) <= UNCHECKED_STEP
+    def serve(self, asked: Valuations, is_steady: Flags) -> Flags:
+        """Flag the valuations at its spread, and the steady ones within a search's last step."""
+        return np.abs(asked.spreads - self.spreads[asked.bonds]) <= UNCHECKED_STEP * is_steady
 
     def copy_to(self, exposures: Floats, exercises: Exercises, bonds: Ints) -> None:
         is_asked = np.zeros(len(self.spreads), bool)

@@ -228,7 +228,10 @@ class Pricer(ABC):
         return np.zeros(len(bonds), bool)
 
     def key_rates(
-        self, exercises: Exercises, asked: Valuations, dirty: Floats, kind: str
+        self, exercises: Exercises, asked: Valuations, dirty: Floats, kind: str, is_steady: Flags
     ) -> Floats:
-        """Return durations by ``[valuation, key]`` at a constant spread, and add to exercises."""
+        """Return durations by ``[valuation, key]`` at a constant spread, and add to exercises.
+
+        Those of a bond that ``is_steady`` may be for a spread that is a fraction of 1 bp away.
+        """
         raise NotImplementedError

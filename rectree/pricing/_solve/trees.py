@@ -282,13 +282,13 @@ class AlternatingTree(Pricer):
         return ~is_other & (rows * batch.dynamics.is_lognormal <= _MAX_HISTORY_ROWS)
 
     def key_rates(
-        self, exercises: Exercises, asked: Valuations, dirty: Floats, kind: str
+        self, exercises: Exercises, asked: Valuations, dirty: Floats, kind: str, is_steady: Flags
     ) -> Floats:
         batch, bonds, log_discount = self.batch, asked.bonds, self.batch.dynamics.log_discount
         responses = discount_responses(batch.curve, kind, batch.horizon_days)
         on_tree = self._responses(kind) if self.has_options[bonds].any() else responses
         latest = vars(self).get("_latest") if kind == batch.risk_shift else None
-        is_served = np.zeros(len(bonds), bool) if latest is None else latest.serve(asked)
+        is_served = np.zeros(len(bonds), bool) if latest is None else latest.serve(asked, is_steady)
         exposures = self._go_forward(exercises, asked.only(~is_served), on_tree)
         if latest is not None:
             latest.copy_to(exposures, exercises, bonds[is_served])
