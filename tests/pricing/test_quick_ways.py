@@ -7,7 +7,7 @@ from numba.core.errors import TypingError
 import rectree
 from rectree._support.compiling.dispatch import called_quickly
 from rectree._support.compiling.jit import lean_kernel
-from rectree.lattice._kernels.alternating import steps_back
+from rectree.lattice._kernels.alternating import smooth_back, steps_back
 from rectree.lattice._kernels.lanes import LANES, broadcast, load
 from rectree.models import ZeroBond
 from rectree.pricing._analytics.key_rates import KEY_RATE_COLUMNS
@@ -23,6 +23,7 @@ CURVE = rectree.read_curve(books.DATA / "curve.csv", date=books.VALUATION_DATE)
 def roll_back(values, sideways, repeats):
     factors = broadcast(0.9), broadcast(1.01)
     count, payment = len(values) // LANES, broadcast(2.5)
+    smooth_back(values, count, load(sideways, 0), repeats)
     steps_back(values, count, load(sideways, 0), repeats, payment, factors[0], factors[1])
 
 

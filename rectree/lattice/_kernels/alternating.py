@@ -58,17 +58,24 @@ def steps_back(
         for node in range(count):
             store(values, node, load(values, node) + payment)
     one = broadcast(1.0)
-    while repeats:
-        # A sweep waits for each multiply-add in turn, so further steps fit into the same time.
-        steps = 4 if repeats >= 4 else min(repeats, 2)
-        repeats -= steps
-        factors = (one, one) if repeats else (scale, ratio)
-        if steps == 4:
-            _several_back(values, count, sideways, True, factors)
-        elif steps == 2:
-            _several_back(values, count, sideways, False, factors)
-        else:
-            _one_back(values, count, sideways, factors)
+    # A sweep waits for each multiply-add in turn, so a second step fits into the same time.
+    for pair in range(repeats // 2):
+        factors = (scale, ratio) if 2 * pair + 2 == repeats else (one, one)
+        _several_back(values, count, sideways, False, factors)
+    if repeats % 2:
+        _one_back(values, count, sideways, (scale, ratio))
+
+
+@lean_helper
+def smooth_back(values: Floats, count: int, sideways: Lanes, repeats: int) -> None:
+    """As `steps_back` with nothing paid or discounted, four steps at a time.
+
+    That leans twice as far on the line beyond the band, which a bond's own values cannot afford.
+    """
+    one = broadcast(1.0)
+    for _ in range(repeats // 4):
+        _several_back(values, count, sideways, True, (one, one))
+    steps_back(values, count, sideways, repeats % 4, broadcast(0.0), one, one)
 
 
 @lean_inline

@@ -17,7 +17,7 @@ from rectree.bonds import (
     make_whole_amount,
     make_whole_payment,
 )
-from rectree.lattice._kernels.alternating import sideways_probability, steps_back
+from rectree.lattice._kernels.alternating import sideways_probability, smooth_back
 from rectree.lattice._kernels.centred import CentredTree
 from rectree.lattice._kernels.kinks import CALL, clip, correct_kinks
 from rectree.lattice._kernels.lanes import (
@@ -274,7 +274,7 @@ def _add_expected_premium(work: Workspace, index: int, nodes: Nodes) -> None:
         variance += records.DAILY_DELAY_DAYS * lanes_of(now.daily_variance)
     repeats, one = _NOTICE_STEPS * group.substeps, broadcast(1.0)
     sideways = sideways_probability(nodes.spacing, variance * (1.0 / repeats))
-    steps_back(premium, rows, sideways, repeats, broadcast(0.0), one, one)
+    smooth_back(premium, rows, sideways, repeats)
     add_rows(work.bounds[0], rows, one, premium)
 
 
